@@ -1,0 +1,36 @@
+"""Integers as rows of bits, and the fixed bit stream that the air interface draws from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+_MASK64 = (1 << 64) - 1
+
+
+def to_bits(values: Sequence[int], width: int) -> np.ndarray:
+    """Integers of any size -> (len(values), width) bits, most significant first."""
+    size = (width + 7) // 8
+    packed = np.frombuffer(b"".join([v.to_bytes(size, "big") for v in values]), np.uint8)
+    return np.unpackbits(packed.reshape(len(values), size), axis=1)[:, 8 * size - width :]
+
+
+def from_bits(bits: np.ndarray) -> list[int]:
+    """(n, width) bits, most significant first -> n integers."""
+    packed = np.packbits(bits, axis=1)
+    size, spare, data = packed.shape[1], -bits.shape[1] % 8, packed.tobytes()
+    return [
+        int.from_bytes(data[at : at + size], "big") >> spare for at in range(0, len(data), size)
+    ]
+
+
+def fixed_bits(seed: int, count: int) -> np.ndarray:
+    """The first `count` bits of SplitMix64 from `seed`. NumPy's own streams may change."""
+    words, state = [], seed
+    for _ in range((count + 63) // 64):
+        state = (state + 0x9E3779B97F4A7C15) & _MASK64
+        word = (state ^ state >> 30) * 0xBF58476D1CE4E5B9 & _MASK64
+        word = (word ^ word >> 27) * 0x94D049BB133111EB & _MASK64
+        words.append(word ^ word >> 31)
+    return to_bits(words, 64).ravel()[:count]

@@ -1,0 +1,16 @@
+"""The simulated channel: who transmits, how it propagates, and what the radio adds."""
+
+from .channel import DELAY_MODELS, Channel
+from .impairments import Impairments
+from .populations import Device, DeviceList, EqualSnr, Field, Population
+
+__all__ = [
+    "DELAY_MODELS",
+    "Channel",
+    "Device",
+    "DeviceList",
+    "EqualSnr",
+    "Field",
+    "Impairments",
+    "Population",
+]

@@ -1,0 +1,123 @@
+"""Who transmits in a frame, and how strongly they arrive."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..checks import real_number, whole_number
+
+MAX_DEVICES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Device:
+    """One device. What is left as None is drawn anew for every frame.
+
+    snr_db: mean |h|**2 over the noise power.  delay: in seconds.
+    fading: Rayleigh at each antenna; if false, only the phases are random.
+    h: one gain per antenna, in the units of the samples; overrides snr_db and fading.
+    """
+
+    snr_db: float = 20.0
+    payload: int | bytes | None = None
+    delay: float | None = None
+    cfo_hz: float | None = None
+    fading: bool = True
+    h: Sequence[complex] | None = None
+
+    def __post_init__(self) -> None:
+        real_number("snr_db", self.snr_db, -200, 200)
+        if self.delay is not None:
+            real_number("delay", self.delay)
+        if self.cfo_hz is not None:
+            real_number("cfo_hz", self.cfo_hz)
+        if self.h is not None and not np.isfinite(np.asarray(self.h, complex)).all():
+            raise ValueError(f"h must be finite, not {self.h!r}")
+
+
+class Draw(NamedTuple):
+    """One frame's devices: each one's mean SNR as a ratio, before fading.
+
+    If `has_cell_edge`, those whose mean |h|**2 is below the noise power are out of the cell.
+    `fixed` gives the first devices' other properties.
+    """
+
+    snr: np.ndarray
+    has_cell_edge: bool = False
+    fixed: Sequence[Device] = ()
+
+
+class Population(Protocol):
+    def draw(self, rng: np.random.Generator) -> Draw: ...
+
+
+@dataclass(frozen=True)
+class Field:
+    """The paper's field: devices uniform on a square around the access point.
+
+    devices: K, exactly or as a Poisson mean.  side: in metres.  path_loss: the exponent.
+    snr_db: the transmit SNR, which is the SNR at one metre.
+    """
+
+    devices: int = 1000
+    poisson: bool = False
+    side: float = 500.0
+    path_loss: float = 4.0
+    snr_db: float = 60.0
+
+    def __post_init__(self) -> None:
+        whole_number("devices", self.devices, 0, MAX_DEVICES)
+        real_number("side", self.side, above=0)
+        real_number("path_loss", self.path_loss, high=8, above=2)
+        real_number("snr_db", self.snr_db, -200, 200)
+
+    def draw(self, rng: np.random.Generator) -> Draw:
+        count = rng.poisson(self.devices) if self.poisson else int(self.devices)
+        distance = np.hypot(*rng.uniform(-self.side / 2, self.side / 2, (2, count)))
+        return Draw(10 ** (self.snr_db / 10) * distance**-self.path_loss, has_cell_edge=True)
+
+    def mean_in_cell(self, antennas: int) -> float:
+        """K*, the mean number of devices in the cell, were the field to go on for ever."""
+        share = 2 / self.path_loss
+        fading = math.exp(math.lgamma(antennas + share) - math.lgamma(antennas))
+        area = math.pi * (10 ** (self.snr_db / 10) / antennas) ** share * fading
+        return area * self.devices / self.side**2
+
+    def out_of_cell_power(self, antennas: int) -> float:
+        """The mean power from outside the cell, summed over antennas, in noise powers."""
+        return 2 * antennas * self.mean_in_cell(antennas) / (self.path_loss - 2)
+
+
+@dataclass(frozen=True)
+class EqualSnr:
+    """Rayleigh-faded devices of one mean SNR per subcarrier and antenna, all in the cell."""
+
+    devices: int = 100
+    snr_db: float = 10.0
+
+    def __post_init__(self) -> None:
+        whole_number("devices", self.devices, 0, MAX_DEVICES)
+        real_number("snr_db", self.snr_db, -200, 200)
+
+    def draw(self, rng: np.random.Generator) -> Draw:
+        return Draw(np.full(int(self.devices), 10 ** (self.snr_db / 10)))
+
+
+@dataclass(frozen=True)
+class DeviceList:
+    """The devices given, all in the cell, among an optional `background` population."""
+
+    devices: Sequence[Device]
+    background: Population | None = None
+
+    def draw(self, rng: np.random.Generator) -> Draw:
+        others = self.background.draw(rng) if self.background else Draw(np.empty(0))
+        snr = [10 ** (device.snr_db / 10) for device in self.devices]
+        return Draw(
+            np.append(snr, others.snr), others.has_cell_edge, (*self.devices, *others.fixed)
+        )

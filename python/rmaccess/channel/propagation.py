@@ -1,0 +1,75 @@
+"""Delayed, faded and frequency-shifted copies of transmissions, summed at each antenna."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..format import Format
+from ..ofdm import delay_ramp, demodulate, modulate, phasors
+
+_BATCH_SAMPLES = 1 << 19  # bounds the memory of one batch of waveforms
+
+
+class Path(NamedTuple):
+    """One path for each of n devices.
+
+    h: (n, antennas) at the frame's start.  cfo_hz: (n,).
+    delay: (n,) seconds that truly pass.  cyclic_delay: (n,) seconds of phase ramp only.
+    """
+
+    h: np.ndarray
+    cfo_hz: np.ndarray
+    delay: np.ndarray
+    cyclic_delay: np.ndarray
+
+    def take(self, index: np.ndarray | slice) -> Path:
+        return Path(*(column[index] for column in self))
+
+
+def add_symbols(
+    fmt: Format, out: np.ndarray, path: Path, positions: np.ndarray, sequences: np.ndarray
+) -> None:
+    """Add symbols (n, k, N), sent at positions (n, k), to out (antennas, >= frame + delay).
+
+    Each is the continuous-time waveform sampled at the delayed instants, so a fractional delay is
+    exact even where the chirp fills the band.
+    """
+    lag = np.ceil(path.delay * fmt.sample_rate - 1e-9).astype(int)
+    delta = 2 * np.pi * fmt.spacing * (path.delay + path.cyclic_delay - lag / fmt.sample_rate)
+    starts = (positions * fmt.symbol_samples + lag[:, None]).ravel()
+    sequences = sequences.reshape(-1, fmt.subcarriers)
+    order = np.argsort(starts, kind="stable")
+    batch = max(1, _BATCH_SAMPLES // fmt.symbol_samples)
+    for first in range(0, len(order), batch):
+        rows = order[first : first + batch]
+        device, start = rows // positions.shape[1], starts[rows]
+        waves = modulate(fmt, (sequences[rows] * delay_ramp(fmt, delta[device]))[:, None])
+        if path.cfo_hz.any():
+            turn = 2 * np.pi * path.cfo_hz[device] / fmt.sample_rate
+            waves *= phasors(turn, start, fmt.symbol_samples)
+        h = path.h[device].astype(np.complex64)
+        edges = [0, *(np.flatnonzero(np.diff(start)) + 1), len(rows)]
+        for low, high in zip(edges, edges[1:], strict=False):
+            out[:, start[low] : start[low] + fmt.symbol_samples] += h[low:high].T @ waves[low:high]
+
+
+def add_stream(fmt: Format, out: np.ndarray, path: Path, samples: np.ndarray, lead: int) -> None:
+    """Add one transmitter's samples, `lead` of preamble and then a frame, over a path of one row.
+
+    Whole OFDM symbols are delayed exactly; anything else by band-limited interpolation.
+    """
+    symbols = demodulate(fmt, samples[lead:])
+    error = np.abs(modulate(fmt, symbols) - samples[lead:]).max()
+    if error <= 1e-4 * np.abs(samples).max():
+        used = np.flatnonzero(symbols.any(axis=1))
+        add_symbols(fmt, out[:, lead:], path, used[None], symbols[used][None])
+        samples = samples[:lead]
+    if samples.any():
+        length = out.shape[1]
+        delay = (path.delay[0] + path.cyclic_delay[0]) * fmt.sample_rate
+        ramp = np.exp(-2j * np.pi * np.fft.fftfreq(2 * length) * delay)
+        delayed = np.fft.ifft(np.fft.fft(samples, 2 * length) * ramp)[:length]
+        turn = np.exp(2j * np.pi * path.cfo_hz[0] / fmt.sample_rate * (np.arange(length) - lead))
+        out += np.outer(path.h[0], delayed * turn)

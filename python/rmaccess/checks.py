@@ -1,0 +1,43 @@
+"""Argument checks whose errors name the argument."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from typing import Any
+
+
+def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
+    """`value` as an int; ValueError unless it is a whole number from `low` to `high`."""
+    if not (_is_finite(value) and value == int(value) and low <= value <= _limit(high)):
+        span = f"of {low} or more" if high is None else f"from {low} to {high}"
+        raise ValueError(f"{name} must be a whole number {span}, not {value!r}")
+    return int(value)
+
+
+def real_number(
+    name: str,
+    value: Any,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    above: float = -math.inf,
+) -> float:
+    """`value` as a float; ValueError unless it is finite and within the limits given."""
+    if not (_is_finite(value) and low <= value <= high and value > above):
+        limits = {"at least": low, "above": above, "at most": high}
+        span = "".join(f", {word} {at:g}" for word, at in limits.items() if math.isfinite(at))
+        raise ValueError(f"{name} must be a finite number{span}, not {value!r}")
+    return float(value)
+
+
+def _limit(high: int | None) -> float:
+    return math.inf if high is None else high
+
+
+def _is_finite(value: Any) -> bool:
+    if isinstance(value, bool):
+        return False
+    return isinstance(value, numbers.Integral) or (
+        isinstance(value, numbers.Real) and math.isfinite(value)
+    )

@@ -1,0 +1,73 @@
+"""Payloads to chirps and frames, and chirps back to payloads."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+
+from .bits import from_bits, to_bits
+from .chirp import Chirps, chirps_to_words, placed_sequences, words_to_chirps
+from .crc import crc
+from .format import Format
+from .ofdm import modulate
+from .scrambler import scramble, unscramble
+from .tree_code import add_parity, check_matrix, strip_parity, syndrome
+
+
+def encode(fmt: Format, payloads: Iterable[int | bytes]) -> Chirps:
+    """Payloads (integers, or big-endian bytes) -> chirps of shape (payloads, sub_blocks)."""
+    values = [payload_value(fmt, payload) for payload in payloads]
+    if fmt.crc:
+        values = [value << fmt.crc | _checksum(fmt, value) for value in values]
+    message = to_bits(scramble(values, fmt.message_bits), fmt.message_bits)
+    return words_to_chirps(fmt, add_parity(fmt, message))
+
+
+def read_payloads(fmt: Format, chirps: Chirps) -> list[int | None]:
+    """The inverse of `encode`; None for a message whose parity or CRC fails."""
+    words = chirps_to_words(fmt, chirps)
+    values = unscramble(from_bits(strip_parity(fmt, words)), fmt.message_bits)
+    flat = words.reshape(len(words), fmt.sub_blocks * fmt.sub_block_bits)
+    valid = np.ones(len(words), bool)
+    for block in range(1, fmt.sub_blocks):
+        valid &= ~syndrome(flat, check_matrix(fmt, block)).any(axis=1)
+    if fmt.crc:
+        valid &= np.array(
+            [v % (1 << fmt.crc) == _checksum(fmt, v >> fmt.crc) for v in values], bool
+        )
+    return [v >> fmt.crc if ok else None for v, ok in zip(values, valid.tolist(), strict=True)]
+
+
+def transmit(fmt: Format, payloads: Iterable[int | bytes]) -> np.ndarray:
+    """One frame, (frame_samples,), that carries all the payloads at unit amplitude each."""
+    positions, sequences = placed_sequences(fmt, encode(fmt, payloads))
+    symbols = np.zeros((fmt.symbols, fmt.subcarriers), np.complex64)
+    np.add.at(symbols, positions, sequences)
+    return modulate(fmt, symbols)
+
+
+def payload_value(fmt: Format, payload: int | bytes) -> int:
+    """The payload as an integer; ValueError if the format cannot carry it whole."""
+    if isinstance(payload, (bytes, bytearray)):
+        if len(payload) != fmt.payload_bytes:
+            raise ValueError(
+                f"a payload of {fmt.payload_bits} bits takes {fmt.payload_bytes} bytes, "
+                f"not {len(payload)}"
+            )
+        payload = int.from_bytes(payload, "big")
+    elif not isinstance(payload, (int, numbers.Integral)):  # int first: it is the quick test
+        raise ValueError(f"a payload must be an integer or bytes, not {type(payload).__name__}")
+    value = int(payload)
+    if value >> fmt.payload_bits:
+        raise ValueError(f"payload {value:#x} does not fit the format's {fmt.payload_bits} bits")
+    return value
+
+
+def random_payloads(fmt: Format, count: int, rng: np.random.Generator) -> list[int]:
+    return from_bits(rng.integers(0, 2, (count, fmt.payload_bits), np.uint8))
+
+
+def _checksum(fmt: Format, value: int) -> int:
+    return crc(value.to_bytes(fmt.payload_bytes, "big"), fmt.crc)

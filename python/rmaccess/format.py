@@ -1,0 +1,152 @@
+"""The frame format: one frozen object, validated once and passed everywhere."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .checks import real_number, whole_number
+from .crc import CRC_WIDTHS
+
+MAX_ANTENNAS = 64
+
+
+@dataclass(frozen=True, init=False)
+class Format:
+    """What a transmitter and a receiver must agree on; see docs/air-interface.md.
+
+    m: 2**m subcarriers.  p: 2**p slots per sub-block.  d: 2**d sub-blocks.
+    parity: tree-code bits in each sub-block, the first 0.
+    cp: cyclic prefix, in samples at 2**m * spacing.
+    copies: slots per sub-block that a device uses, 1 or 2.
+    synchronous: devices have no delay, which frees two bits per sub-block.
+    spacing: subcarrier spacing in Hz.  oversample: samples per sample at 2**m * spacing.
+    crc: bits of the payload given over to a CRC, 0 for none.
+    """
+
+    m: int
+    p: int
+    d: int
+    parity: tuple[int, ...]
+    cp: int
+    copies: int
+    synchronous: bool
+    spacing: float
+    oversample: int
+    crc: int
+
+    def __init__(
+        self,
+        m: int = 6,
+        p: int = 6,
+        d: int = 0,
+        parity: Sequence[int] | None = None,
+        cp: int | None = None,
+        copies: int = 2,
+        synchronous: bool = False,
+        spacing: float = 15e3,
+        oversample: int = 1,
+        crc: int = 0,
+    ) -> None:
+        def store(**fields: object) -> None:
+            for name, value in fields.items():
+                object.__setattr__(self, name, value)
+
+        if synchronous not in (False, True):
+            raise ValueError(f"synchronous must be true or false, not {synchronous!r}")
+        store(
+            m=whole_number("m", m, 3, 12),
+            p=whole_number("p", p, 0, 10),
+            d=whole_number("d", d, 0, 4),
+            copies=whole_number("copies", copies, 1, 2),
+            synchronous=bool(synchronous),
+            spacing=real_number("spacing", spacing, above=0),
+            oversample=whole_number("oversample", oversample, 1, 16),
+            crc=whole_number("crc", crc, 0),
+        )
+        if self.p == 0 and self.copies == 2:
+            raise ValueError("p=0 gives one slot, so two copies do not fit: set copies to 1")
+        if cp is None:
+            cp = math.ceil(0.15 * self.subcarriers)
+        store(
+            cp=whole_number("cp", cp, 0, self.subcarriers),
+            parity=self._default_parity() if parity is None else self._checked_parity(parity),
+        )
+        if self.crc not in (0, *CRC_WIDTHS):
+            raise ValueError(f"crc must be 0 or one of {CRC_WIDTHS} bits, not {crc!r}")
+        if self.payload_bits < 1:
+            raise ValueError(f"a {self.crc}-bit crc leaves none of {self.message_bits} bits free")
+
+    def _default_parity(self) -> tuple[int, ...]:
+        each = 12 if self.d == 1 else 9
+        if each >= self.sub_block_bits:
+            each = self.sub_block_bits // 2
+        return (0,) + (each,) * (self.sub_blocks - 1)
+
+    def _checked_parity(self, parity: Sequence[int]) -> tuple[int, ...]:
+        if isinstance(parity, (str, numbers.Number)) or len(parity) != self.sub_blocks:
+            raise ValueError(
+                f"parity must list one count for each of the {self.sub_blocks} sub-blocks of "
+                f"d={self.d}, such as {self._default_parity()}, not {parity!r}"
+            )
+        counts = tuple(whole_number("parity", bits, 0, self.sub_block_bits) for bits in parity)
+        if counts[0]:
+            raise ValueError(f"parity must be 0 for the first sub-block, not {counts[0]}")
+        return counts
+
+    @property
+    def subcarriers(self) -> int:
+        """N, the length of a chirp."""
+        return 1 << self.m
+
+    @property
+    def slots(self) -> int:
+        """Slots in one sub-block."""
+        return 1 << self.p
+
+    @property
+    def sub_blocks(self) -> int:
+        return 1 << self.d
+
+    @property
+    def symbols(self) -> int:
+        """OFDM symbols in a frame."""
+        return self.sub_blocks * self.slots
+
+    @property
+    def sub_block_bits(self) -> int:
+        """J, the bits that one chirp and its slot carry."""
+        fixed = (0 if self.synchronous else 2) + (self.copies - 1)
+        return self.m * (self.m + 3) // 2 + self.p - fixed
+
+    @property
+    def message_bits(self) -> int:
+        """B, the payload together with its CRC."""
+        return self.sub_blocks * self.sub_block_bits - sum(self.parity)
+
+    @property
+    def payload_bits(self) -> int:
+        """The bits that are the user's."""
+        return self.message_bits - self.crc
+
+    @property
+    def payload_bytes(self) -> int:
+        return (self.payload_bits + 7) // 8
+
+    @property
+    def symbol_samples(self) -> int:
+        return (self.subcarriers + self.cp) * self.oversample
+
+    @property
+    def frame_samples(self) -> int:
+        return self.symbols * self.symbol_samples
+
+    @property
+    def sample_rate(self) -> float:
+        return self.subcarriers * self.spacing * self.oversample
+
+    @property
+    def frame_seconds(self) -> float:
+        return self.frame_samples / self.sample_rate

@@ -1,0 +1,58 @@
+"""One frame's messages, as sent or as decoded."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .chirp import Chirps
+
+
+@dataclass(frozen=True, eq=False)
+class Messages:
+    """Row k of every array belongs to `payloads[k]`.
+
+    chirps: shape (n, sub_blocks).  h: (n, antennas), at the band's centre in the middle of the
+    first primary slot.  delta: (n,) radians per subcarrier.  cfo_hz, in_cell: (n,).
+    confidence: (n,), NaN where there is none.
+    noise_power: per subcarrier and antenna. A decoder's includes the devices too weak to cancel.
+    """
+
+    payloads: list[int]
+    chirps: Chirps
+    h: np.ndarray
+    delta: np.ndarray
+    cfo_hz: np.ndarray
+    in_cell: np.ndarray
+    confidence: np.ndarray
+    noise_power: float
+
+    def __len__(self) -> int:
+        return len(self.payloads)
+
+    @property
+    def snr_db(self) -> np.ndarray:
+        """Mean |h|**2 over the noise power, held within 200 dB so that it stays finite."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = np.nan_to_num(mean_power(self.h) / self.noise_power)
+        return 10 * np.log10(np.clip(ratio, 1e-20, 1e20))
+
+    def take(self, index: np.ndarray) -> Messages:
+        """The rows that a mask or an array of indices selects."""
+        rows = np.arange(len(self))[index]
+        return Messages(
+            [self.payloads[row] for row in rows.tolist()],
+            self.chirps.take(rows),
+            self.h[rows],
+            self.delta[rows],
+            self.cfo_hz[rows],
+            self.in_cell[rows],
+            self.confidence[rows],
+            self.noise_power,
+        )
+
+
+def mean_power(h: np.ndarray) -> np.ndarray:
+    """(..., antennas) -> (...) mean |h|**2, in double precision."""
+    return np.square(np.abs(h), dtype=float).mean(axis=-1)

@@ -1,0 +1,79 @@
+"""The four error rates."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import astuple, dataclass
+
+from .messages import Messages
+
+
+@dataclass(frozen=True)
+class Score:
+    """Counts over any number of frames; add scores to pool them. A rate of nothing is 0."""
+
+    in_cell: int = 0
+    records: int = 0
+    flagged: int = 0
+    lost_count: int = 0
+    phantom_count: int = 0
+    miss_count: int = 0
+    false_alarm_count: int = 0
+
+    def __add__(self, other: Score) -> Score:
+        return Score(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    @property
+    def lost(self) -> float:
+        """Share of in-cell messages that are not in the output at all."""
+        return self.lost_count / max(self.in_cell, 1)
+
+    @property
+    def phantom(self) -> float:
+        """Share of all records that no one sent."""
+        return self.phantom_count / max(self.records, 1)
+
+    @property
+    def miss(self) -> float:
+        """Share of in-cell messages that are not among the records flagged in_cell."""
+        return self.miss_count / max(self.in_cell, 1)
+
+    @property
+    def false_alarm(self) -> float:
+        """Share of the records flagged in_cell that are not in-cell messages."""
+        return self.false_alarm_count / max(self.flagged, 1)
+
+    def __str__(self) -> str:
+        return (
+            f"lost {self.lost:.2%}, phantom {self.phantom:.2%}, miss {self.miss:.2%}, "
+            f"false alarm {self.false_alarm:.2%} "
+            f"({self.in_cell} in-cell messages, {self.records} records)"
+        )
+
+
+def score(sent: Messages, decoded: Messages) -> Score:
+    """Compare one frame's decoded messages with those sent."""
+    return score_pairs(
+        zip(sent.payloads, sent.in_cell.tolist(), strict=True),
+        zip(decoded.payloads, decoded.in_cell.tolist(), strict=True),
+    )
+
+
+def score_pairs(
+    sent: Iterable[tuple[Hashable, bool]], decoded: Iterable[tuple[Hashable, bool]]
+) -> Score:
+    """`score` for (payload, in_cell) pairs, such as one frame's records give."""
+    sent, decoded = list(sent), list(decoded)
+    anyone = {payload for payload, _ in sent}
+    in_cell = {payload for payload, inside in sent if inside}
+    output = [payload for payload, _ in decoded]
+    flagged = [payload for payload, inside in decoded if inside]
+    return Score(
+        in_cell=len(in_cell),
+        records=len(output),
+        flagged=len(flagged),
+        lost_count=len(in_cell.difference(output)),
+        phantom_count=sum(payload not in anyone for payload in output),
+        miss_count=len(in_cell.difference(flagged)),
+        false_alarm_count=sum(payload not in in_cell for payload in flagged),
+    )

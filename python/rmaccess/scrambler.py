@@ -1,0 +1,37 @@
+"""A fixed non-linear bijection, so that similar payloads get unrelated slots and chirps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+from .bits import fixed_bits, from_bits
+
+_ROUNDS = 3
+
+
+def scramble(values: Sequence[int], width: int) -> list[int]:
+    mask, shift = (1 << width) - 1, (width + 1) // 2
+    result = list(values)
+    for offset, factor, _ in _constants(width):
+        result = [(y := (x + offset) * factor & mask) ^ y >> shift for x in result]
+    return result
+
+
+def unscramble(values: Sequence[int], width: int) -> list[int]:
+    # A shift of at least half the width makes the xor-shift its own inverse.
+    mask, shift = (1 << width) - 1, (width + 1) // 2
+    result = list(values)
+    for offset, _, inverse in reversed(_constants(width)):
+        result = [((x ^ x >> shift) * inverse - offset) & mask for x in result]
+    return result
+
+
+@cache
+def _constants(width: int) -> list[tuple[int, int, int]]:
+    """Each round's offset, odd factor and the factor's inverse."""
+    words = from_bits(fixed_bits(0, 2 * _ROUNDS * width).reshape(-1, width))
+    return [
+        (offset, factor | 1, pow(factor | 1, -1, 1 << width))
+        for offset, factor in zip(words[::2], words[1::2], strict=True)
+    ]
