@@ -64,18 +64,19 @@ def slot_translate(fmt: Format, P: np.ndarray) -> np.ndarray:
     return 1 + (P[..., rows, columns] @ weights) % modulus
 
 
-def placed_sequences(fmt: Format, chirps: Chirps) -> tuple[np.ndarray, np.ndarray]:
-    """Every copy of chirps (n, sub_blocks): its symbol in the frame, and its sequence.
-
-    Returns (n, sub_blocks * copies) and (n, sub_blocks * copies, N); the first primary is first.
-    """
-    slots, sequences = [chirps.slot], [chirp_sequence(chirps.P, chirps.b)]
+def placed_symbols(fmt: Format, chirps: Chirps) -> np.ndarray:
+    """Chirps (n, sub_blocks) -> (n, copies * sub_blocks) symbols of the frame, primaries first."""
+    slots = [chirps.slot]
     if fmt.copies == 2:
         slots.append(chirps.slot ^ slot_translate(fmt, chirps.P))
-        sequences.append(sequences[0].copy())
-        sequences[1][..., fmt.subcarriers // 2 :] *= 1j  # the check bit, P[0][0]
-    starts = fmt.slots * np.arange(fmt.sub_blocks)
-    return np.concatenate([slot + starts for slot in slots], 1), np.concatenate(sequences, 1)
+    return np.concatenate([slot + fmt.slots * np.arange(fmt.sub_blocks) for slot in slots], 1)
+
+
+def placed_sequences(fmt: Format, chirps: Chirps) -> tuple[np.ndarray, np.ndarray]:
+    """`placed_symbols`, and the (n, copies * sub_blocks, N) sequences that are sent in them."""
+    sequences = np.tile(chirp_sequence(chirps.P, chirps.b), (1, fmt.copies, 1))
+    sequences[:, fmt.sub_blocks :, fmt.subcarriers // 2 :] *= 1j  # the check bit, P[0][0]
+    return placed_symbols(fmt, chirps), sequences
 
 
 @cache

@@ -14,6 +14,10 @@ from ..format import MAX_ANTENNAS, Format
 from ..messages import Messages, mean_power
 
 
+class NonFiniteFrame(ValueError):
+    """A frame that holds NaN or infinite samples."""
+
+
 class Detections(NamedTuple):
     """Candidate messages, with the shapes of `Messages`, before parity and CRC are checked."""
 
@@ -51,7 +55,7 @@ class Decoder(ABC):
                 f"not {symbols.shape}"
             )
         if not np.isfinite(symbols).all():
-            raise ValueError("the frame holds NaN or infinite samples")
+            raise NonFiniteFrame("the frame holds NaN or infinite samples")
         found = self.detect(symbols, real_number("effort", effort, high=1, above=0))
         power = mean_power(found.h)
         payloads = read_payloads(fmt, found.chirps)

@@ -1,0 +1,25 @@
+"""GNU Radio blocks for grant-free massive access with Reed-Muller chirps; see docs/blocks.md."""
+
+from rmaccess import Device, DeviceList, EqualSnr, Field, Format, Impairments
+
+from .channel_emulator import channel_emulator
+from .decoder import decoder
+from .front_end import front_end
+from .receiver import receiver
+from .score import score
+from .transmitter import transmitter
+
+__all__ = [
+    "Device",
+    "DeviceList",
+    "EqualSnr",
+    "Field",
+    "Format",
+    "Impairments",
+    "channel_emulator",
+    "decoder",
+    "front_end",
+    "receiver",
+    "score",
+    "transmitter",
+]

@@ -1,0 +1,50 @@
+"""Moving whole frames through GNU Radio's buffers, whatever their size."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+# On a frame's first sample, from the transmitter: the bytes of the payloads that it carries.
+PAYLOADS_TAG = pmt.intern("rmaccess_payloads")
+# On a frame's first symbol, from the front end: the pair (frame number, time in seconds).
+FRAME_TAG = pmt.intern("rmaccess_frame")
+
+
+class Outbox:
+    """Output that is ready, handed over as the block's output buffers have room."""
+
+    def __init__(self, block: Any) -> None:
+        self._block = block
+        self._queue: deque[tuple[np.ndarray, list[tuple[int, Any, Any]]]] = deque()
+
+    def __bool__(self) -> bool:
+        return bool(self._queue)
+
+    def put(self, items: np.ndarray, tags: Sequence[tuple[int, Any, Any]] = ()) -> None:
+        """items: (outputs, n, ...).  tags: (index among the n, key, value), for every output."""
+        if items.shape[1]:
+            self._queue.append((items, list(tags)))
+
+    def write(self, outputs: Sequence[np.ndarray], written: int = 0) -> int:
+        """Fill the outputs from item `written` on; returns the new number written."""
+        while self._queue and written < len(outputs[0]):
+            items, tags = self._queue.popleft()
+            count = min(items.shape[1], len(outputs[0]) - written)
+            for port, (output, row) in enumerate(zip(outputs, items, strict=True)):
+                output[written : written + count].reshape(row[:count].shape)[:] = row[:count]
+                for index, key, value in tags:
+                    if index < count:
+                        offset = self._block.nitems_written(port) + written + index
+                        self._block.add_item_tag(port, offset, key, value)
+            if count < items.shape[1]:
+                later = [
+                    (index - count, key, value) for index, key, value in tags if index >= count
+                ]
+                self._queue.appendleft((items[:, count:], later))
+            written += count
+        return written

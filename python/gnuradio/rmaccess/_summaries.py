@@ -1,0 +1,44 @@
+"""One message per frame, telling what was sent or decoded: a dict of flat vectors."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pmt
+
+from rmaccess import Format, Messages
+from rmaccess.chirp import placed_symbols
+
+END_OF_FRAMES = pmt.PMT_EOF
+
+
+def to_summary(fmt: Format, frame: int, messages: Messages) -> Any:
+    payloads = b"".join(value.to_bytes(fmt.payload_bytes, "big") for value in messages.payloads)
+    vectors = {
+        "payloads": (pmt.init_u8vector, np.frombuffer(payloads, np.uint8)),
+        "in_cell": (pmt.init_u8vector, messages.in_cell.astype(np.uint8)),
+        "symbols": (pmt.init_s32vector, placed_symbols(fmt, messages.chirps)),
+        "h": (pmt.init_c32vector, messages.h),
+        "delta": (pmt.init_f32vector, messages.delta),
+        "snr_db": (pmt.init_f32vector, messages.snr_db),
+    }
+    summary = pmt.dict_add(pmt.make_dict(), pmt.intern("frame"), pmt.from_long(frame))
+    for key, (make, values) in vectors.items():
+        summary = pmt.dict_add(summary, pmt.intern(key), make(values.size, values.ravel().tolist()))
+    return summary
+
+
+def field(summary: Any, key: str) -> Any:
+    """`frame` as an int, any other entry as an array."""
+    value = pmt.dict_ref(summary, pmt.intern(key), pmt.PMT_NIL) if pmt.is_dict(summary) else None
+    if value is None or pmt.is_null(value):
+        raise ValueError(f"expected a frame summary, which has an entry '{key}'")
+    return pmt.to_python(value)
+
+
+def payload_pairs(summary: Any) -> list[tuple[bytes, bool]]:
+    """Each message's payload and in_cell flag."""
+    data, flags = field(summary, "payloads").tobytes(), field(summary, "in_cell").tolist()
+    size = len(data) // max(len(flags), 1)
+    return [(data[k * size : (k + 1) * size], bool(flag)) for k, flag in enumerate(flags)]

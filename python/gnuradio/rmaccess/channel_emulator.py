@@ -1,0 +1,102 @@
+"""The Channel Emulator block."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from rmaccess import Channel, Device, Format
+from rmaccess.channel import Population
+from rmaccess.checks import whole_number
+from rmaccess.framing import Collector
+
+from ._guard import WORK_DONE, GuardedBlock, guarded, log
+from ._streams import PAYLOADS_TAG, Outbox
+from ._summaries import to_summary
+
+
+class channel_emulator(GuardedBlock):
+    """One stream per transmitter in, one per antenna out, with delay, fading and noise.
+
+    transmitters: a Device for each input, or how many inputs there are; none makes it a source.
+    background: the other devices, such as Field(8000); see `set_background`.
+    frames: how many to give before finishing; 0 for no end.
+    Other arguments (delays, noise_power, impairments, lead, seed, ...) go to `rmaccess.Channel`.
+
+    The message port `sent` gives a summary of every frame.
+    """
+
+    def __init__(
+        self,
+        fmt: Format,
+        antennas: int = 1,
+        *,
+        transmitters: int | Sequence[Device] = 1,
+        background: Population | None = None,
+        frames: int = 0,
+        lead: int = 0,
+        **channel_options: Any,
+    ) -> None:
+        if not isinstance(transmitters, Sequence):
+            transmitters = [Device()] * whole_number("transmitters", transmitters, 0)
+        self._channel = Channel(
+            fmt, background, antennas, transmitters=transmitters, lead=lead, **channel_options
+        )
+        super().__init__(
+            "rmaccess_channel_emulator",
+            in_sig=[np.complex64] * len(transmitters),
+            out_sig=[np.complex64] * self._channel.antennas,
+        )
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.add_output_ports("sent")
+        self._fmt = fmt
+        self._frames = whole_number("frames", frames, 0)
+        self._collector = Collector(len(transmitters), lead + fmt.frame_samples)
+        self._payloads: list[list[int]] = [[] for _ in transmitters]
+        self._outbox = Outbox(self)
+        self._frame = 0
+
+    def set_background(self, background: Population | None) -> None:
+        """Change the background devices from the next frame on."""
+        self._channel.population = background
+
+    def forecast(self, _: int, inputs: int) -> list[int]:
+        return [0 if self._outbox else 1] * inputs
+
+    @guarded
+    def general_work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        if not self._outbox:
+            if self._frames and self._frame == self._frames:
+                return WORK_DONE
+            if not inputs or self._collect(inputs):
+                self._emulate_frame()
+        return self._outbox.write(outputs)
+
+    @guarded
+    def stop(self) -> bool:
+        if self._collector.filled:
+            log.info("channel emulator holds %d samples of a part frame", self._collector.filled)
+        return True
+
+    def _collect(self, inputs: Sequence[np.ndarray]) -> bool:
+        count, size = self._collector.add(inputs), self._fmt.payload_bytes
+        for port, payloads in enumerate(self._payloads):
+            for tag in self.get_tags_in_window(port, 0, count, PAYLOADS_TAG):
+                data = bytes(pmt.u8vector_elements(tag.value))
+                starts = range(0, len(data), size)
+                payloads += [int.from_bytes(data[at : at + size], "big") for at in starts]
+        self.consume_each(count)
+        return not self._collector.missing
+
+    def _emulate_frame(self) -> None:
+        samples, sent = self._channel.next_frame(list(self._collector.take()), self._payloads)
+        self.publish("sent", lambda: to_summary(self._fmt, self._frame, sent))
+        self._payloads = [[] for _ in self._payloads]
+        self._outbox.put(samples)
+        self._frame += 1
+        if self._frame == self._frames:
+            self._outbox.put(self._channel.flush())

@@ -1,0 +1,209 @@
+"""The findPb Decoder block."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import orjson
+import pmt
+
+from rmaccess import Decoder, Format, make_decoder
+from rmaccess.checks import whole_number
+from rmaccess.decoders import DEFAULT_DECODER
+from rmaccess.format import MAX_ANTENNAS
+from rmaccess.framing import Collector
+from rmaccess.pipeline import Decoded, Pipeline
+from rmaccess.publisher import DEFAULT_ENDPOINT, RECORD_TOPIC, STATS_TOPIC, Publisher
+from rmaccess.records import SCHEMA, to_json
+
+from ._guard import GuardedBlock, guarded, log
+from ._streams import FRAME_TAG
+from ._summaries import END_OF_FRAMES, to_summary
+
+_WAIT_SECONDS = 0.002  # work() must return now and then, or the flowgraph could not be stopped
+
+
+class decoder(GuardedBlock):
+    """The front end's symbols in; one record per message out, over ZMQ and as PDUs.
+
+    algorithm: "fast", "deep", "paper" or your own `rmaccess.Decoder`.
+    endpoint: where to publish; "" for nowhere. The attribute holds the address really bound.
+    wait_for_subscriber: publish nothing until there is one; unless `live`, also wait for slow ones.
+    threads: decoding threads; 0 for one per core.
+    live: never hold up the source: when behind, use less effort, then drop whole frames.
+    on_records: called with each frame's records, as a list of JSON bytes.
+    on_stats: called with `stats()` once a second and at the end.
+    Other arguments (threshold, min_confidence, ...) go to `rmaccess.make_decoder`.
+
+    Message ports: `pdus` gives each record, `frames` a summary of each frame, and `stats` the
+    statistics. `status` takes dicts, such as the front end's, to add to the statistics.
+    """
+
+    def __init__(
+        self,
+        fmt: Format,
+        antennas: int = 1,
+        *,
+        algorithm: str | Decoder = DEFAULT_DECODER,
+        endpoint: str = DEFAULT_ENDPOINT,
+        wait_for_subscriber: bool = False,
+        threads: int = 0,
+        live: bool = False,
+        on_records: Callable[[list[bytes]], None] | None = None,
+        on_stats: Callable[[dict[str, Any]], None] | None = None,
+        **decoder_options: Any,
+    ) -> None:
+        self._antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
+        vector = (np.complex64, self._antennas * fmt.subcarriers)
+        super().__init__("rmaccess_decoder", in_sig=[vector], out_sig=None)
+        self.add_output_ports("pdus", "frames", "stats")
+        self.add_input_port("status", self._on_status)
+        if wait_for_subscriber and not endpoint:
+            raise ValueError("waiting for a subscriber needs an endpoint to publish on")
+        if not isinstance(algorithm, Decoder):
+            algorithm = make_decoder(fmt, algorithm, **decoder_options)
+        self._fmt, self._decoder = fmt, algorithm
+        self._threads = whole_number("threads", threads, 0, 1024)
+        self._live, self._wait = live, wait_for_subscriber
+        self._on_records, self._on_stats = on_records, on_stats
+        self._collector = Collector(1, fmt.symbols, (vector[1],))
+        self._stamp = (0, 0.0)  # number and time of the frame being collected
+        self._read_ahead = 0  # symbols collected but left in the input buffer
+        self._pipeline: Pipeline | None = None
+        self._publisher: Publisher | None = None
+        self._status: dict[str, Any] = {}
+        self._counts = dict.fromkeys(["frames", "records", "dropped", "invalid", "hurried"], 0)
+        self._noise_power = 0.0
+        self.endpoint = endpoint
+        self._bind()
+        self._decoder.prepare()
+
+    def stats(self) -> dict[str, Any]:
+        """Totals since the block was made; see docs/records.md."""
+        pipeline = self._pipeline
+        noise_db = round(10 * math.log10(self._noise_power), 2) if self._noise_power else None
+        queue = pipeline.depth if pipeline else 0
+        return {
+            "schema": SCHEMA,
+            **self._status,
+            **self._counts,
+            "queue": queue,
+            "noise_db": noise_db,
+        }
+
+    def abandon_subscribers(self) -> None:
+        """Wait for absent or slow subscribers no longer, so that a stop is quick."""
+        if publisher := self._publisher:
+            publisher.abandon()
+
+    @guarded
+    def start(self) -> bool:
+        self._bind()
+        self._pipeline = Pipeline(
+            self._decoder, self._antennas, self._threads, self._live,
+            self._deliver, self._report, self.fail,
+        )  # fmt: skip
+        return True
+
+    @guarded
+    def stop(self) -> bool:
+        try:
+            if pipeline := self._pipeline:
+                if not pipeline.is_idle():
+                    self.abandon_subscribers()
+                self._counts["dropped"] += pipeline.close()
+                self._pipeline = None
+                self._report()
+        finally:
+            self.publish("frames", lambda: END_OF_FRAMES)
+            if self._publisher:
+                self._publisher.close()
+                self._publisher = None
+        return True
+
+    def forecast(self, _: int, inputs: int) -> list[int]:
+        return [1] * inputs
+
+    @guarded
+    def general_work(self, inputs: Sequence[np.ndarray], _: Sequence[np.ndarray]) -> int:
+        assert self._pipeline
+        used, available = self._collect(inputs, self._pipeline), len(inputs[0])
+        # Downstream blocks finish as soon as the last symbol is consumed, so one is left in the
+        # buffer until everything has been published.
+        stalled = used == self._read_ahead
+        self._read_ahead = int(
+            used == available and not self._pipeline.is_idle(_WAIT_SECONDS * stalled)
+        )
+        self.consume_each(used - self._read_ahead)
+        return 0
+
+    def _collect(self, inputs: Sequence[np.ndarray], pipeline: Pipeline) -> int:
+        """Gather and submit frames; returns how far into the input that got."""
+        used, available, first = self._read_ahead, len(inputs[0]), self.nitems_read(0)
+        tags = self.get_tags_in_window(0, used, available, FRAME_TAG)
+        stamps = {tag.offset - first: tag.value for tag in tags}
+        while used < available and (self._live or pipeline.has_room(_WAIT_SECONDS)):
+            if used in stamps:
+                self._counts["dropped"] += bool(self._collector.filled)
+                self._collector.filled = 0
+                self._stamp = pmt.to_python(stamps[used])
+            next_stamp = min((at for at in stamps if at > used), default=available)
+            used += self._collector.add(inputs, used, next_stamp)
+            if not self._collector.missing:
+                symbols = self._collector.take().reshape(self._fmt.symbols, self._antennas, -1)
+                frame, time = self._stamp
+                if pipeline.has_room():
+                    pipeline.submit(frame, time, symbols.transpose(1, 0, 2))
+                else:
+                    self._counts["dropped"] += 1
+                self._stamp = (frame + 1, time + self._fmt.frame_seconds)
+        return used
+
+    @guarded
+    def _on_status(self, status: Any) -> None:
+        self._status = {**self._status, **pmt.to_python(status)}
+
+    def _bind(self) -> None:
+        if self.endpoint and not self._publisher:
+            self._publisher = Publisher(self.endpoint, lossless=self._wait and not self._live)
+            self.endpoint = self._publisher.endpoint
+
+    def _deliver(self, decoded: Decoded) -> None:
+        fmt, messages, counts = self._fmt, decoded.messages, self._counts
+        if messages is None:
+            counts["invalid"] += 1
+            if counts["invalid"] == 1:
+                log.warning("frame %d has NaN or infinite samples; skipping such", decoded.frame)
+            return
+        lines = to_json(fmt, messages, decoded.frame, counts["records"], decoded.time)
+        if self._publisher:
+            if self._wait:
+                self._publisher.wait_for_subscriber()
+            self._publisher.send(RECORD_TOPIC, lines)
+        if self._on_records:
+            self._on_records(lines)
+        if self.is_connected("pdus"):
+            for line in lines:
+                self.message_port_pub(pmt.intern("pdus"), _record_pdu(line))
+        self.publish("frames", lambda: to_summary(fmt, decoded.frame, messages))
+        counts["frames"] += 1
+        counts["records"] += len(lines)
+        counts["hurried"] += decoded.effort < 1
+        self._noise_power = messages.noise_power
+
+    def _report(self) -> None:
+        stats = self.stats()
+        if self._publisher:
+            self._publisher.send(STATS_TOPIC, [orjson.dumps(stats)])
+        self.publish("stats", lambda: pmt.to_pmt(stats))
+        if self._on_stats:
+            self._on_stats(stats)
+
+
+def _record_pdu(line: bytes) -> Any:
+    record = orjson.loads(line)
+    payload = bytes.fromhex(record["payload"])
+    return pmt.cons(pmt.to_pmt(record), pmt.init_u8vector(len(payload), list(payload)))

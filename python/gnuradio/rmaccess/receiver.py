@@ -1,0 +1,40 @@
+"""The Receiver block."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from gnuradio import gr
+
+from rmaccess import Format
+from rmaccess.checks import whole_number
+from rmaccess.format import MAX_ANTENNAS
+
+from .decoder import decoder
+from .front_end import front_end
+
+
+class receiver(gr.hier_block2):
+    """One stream per antenna in; records out. A `front_end` and a `decoder`, kept under those names.
+
+    It has the decoder's options and its message outputs `pdus`, `frames` and `stats`.
+    """
+
+    def __init__(self, fmt: Format, antennas: int = 1, **decoder_options: Any) -> None:
+        antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
+        inputs = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
+        super().__init__("rmaccess_receiver", inputs, gr.io_signature(0, 0, 0))
+        # GNU Radio holds no reference to Python blocks, and crashes if they are collected.
+        self.front_end = front_end(fmt, antennas)
+        self.decoder = decoder(fmt, antennas, **decoder_options)
+        for antenna in range(antennas):
+            self.connect((self, antenna), (self.front_end, antenna))
+        self.connect(self.front_end, self.decoder)
+        for port in "pdus", "frames", "stats":
+            self.message_port_register_hier_out(port)
+            self.msg_connect(self.decoder, port, self, port)
+
+    @property
+    def error(self) -> Exception | None:
+        """What stopped the flowgraph, if one of the two blocks did."""
+        return self.front_end.error or self.decoder.error
