@@ -1,5 +1,6 @@
 """Grant-free massive access with Reed-Muller chirps, on NumPy arrays. Needs no GNU Radio."""
 
+from . import _bundled  # noqa: F401  first, since the rest may need what it provides
 from .channel import Channel, Device, DeviceList, EqualSnr, Field, Impairments
 from .chirp import Chirps, chirp_sequence
 from .decoders import make_decoder

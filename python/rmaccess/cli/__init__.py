@@ -1,0 +1,75 @@
+"""The `gr-rmaccess` command. Each subcommand is a module with `add_arguments` and `run`."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__
+
+COMMANDS = {
+    "demo": "run the whole link on a simulated field of devices, and score it",
+    "listen": "subscribe to a decoder's records",
+    "doctor": "check the install",
+    "exec": "run a program, such as gnuradio-companion, with this module on its paths",
+}
+USAGE_ERROR, INTERRUPTED = 2, 130
+
+log = logging.getLogger("rmaccess")
+
+
+class Reported(Exception):
+    """A failure whose message is already on stderr."""
+
+    def __init__(self, status: int) -> None:
+        self.status = status
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(USAGE_ERROR, f"{self.prog}: {message} (see --help)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    logging.basicConfig(format="gr-rmaccess: %(message)s")
+    log.setLevel(logging.DEBUG if os.environ.get("RMACCESS_DEBUG") else logging.INFO)
+    try:
+        arguments = _parser(argv[0] if argv else "").parse_args(argv)
+        return int(arguments.run(arguments) or 0)
+    except Reported as failure:
+        return failure.status
+    except BrokenPipeError:
+        return 0  # the reader has what it wanted
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except (ValueError, OSError, MemoryError, ImportError) as error:
+        log.error("%s", _describe(error))
+        log.debug("where it failed", exc_info=error)
+        return USAGE_ERROR
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    parser = _Parser(prog="gr-rmaccess", description="Massive access with Reed-Muller chirps.")
+    parser.add_argument("--version", action="version", version=f"gr-rmaccess {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:  # importing them all would slow every start
+            module = importlib.import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, ImportError):
+        return f"{error}; `gr-rmaccess doctor` checks the install"
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or "out of memory"

@@ -1,0 +1,50 @@
+"""`listen`: a table on a terminal, JSON lines in a pipe."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import time
+from contextlib import closing
+
+import orjson
+
+from ..checks import real_number, whole_number
+from ..publisher import DEFAULT_ENDPOINT, RECORD_TOPIC, STATS_TOPIC
+from ..subscriber import Subscriber
+from . import log
+from .output import TABLE_HEADER, DataOutput, table_row
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("endpoint", nargs="?", default=DEFAULT_ENDPOINT, help="(default %(default)s)")
+    add("--count", type=int, help="stop after this many records")
+    add("--timeout", type=float, metavar="SECONDS", help="stop after this long without a record")
+    add("--stats", action="store_true", help="show the decoder's statistics on stderr")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    count, timeout = arguments.count, arguments.timeout
+    remaining = math.inf if count is None else whole_number("--count", count, 1)
+    patience = math.inf if timeout is None else real_number("--timeout", timeout, above=0)
+    topics = (RECORD_TOPIC, STATS_TOPIC) if arguments.stats else (RECORD_TOPIC,)
+    output = DataOutput()
+    as_table, expected, last_record = output.is_terminal(), None, time.monotonic()
+    with closing(Subscriber(arguments.endpoint, topics)) as subscriber:
+        log.info("listening to %s", arguments.endpoint)
+        if as_table:
+            output.write_lines([TABLE_HEADER.encode()])
+        while remaining and time.monotonic() - last_record < patience:
+            topic, text = subscriber.receive(0.1) or (None, b"")
+            if topic == STATS_TOPIC:
+                log.info("%s", text.decode())
+            elif topic == RECORD_TOPIC:
+                record = orjson.loads(text)
+                if expected is not None and record["seq"] > expected:
+                    log.warning(
+                        "missed %d records before seq %d", record["seq"] - expected, record["seq"]
+                    )
+                output.write_lines([table_row(record).encode() if as_table else text])
+                expected, last_record = record["seq"] + 1, time.monotonic()
+                remaining -= 1

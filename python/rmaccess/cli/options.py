@@ -1,0 +1,115 @@
+"""Options that several commands share, and the objects that they describe."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+
+from ..channel import DELAY_MODELS, EqualSnr, Field, Impairments, Population
+from ..decoders import DECODERS, DEFAULT_DECODER
+from ..format import Format
+
+
+def add_format_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("format").add_argument
+    add("--m", type=int, help="2^M subcarriers (default 6)")
+    add("--p", type=int, help="2^P slots per sub-block (default 6)")
+    add("--d", type=int, help="2^D sub-blocks (default 0)")
+    add("--parity", type=_counts, metavar="0,9,...", help="tree-code bits in each sub-block")
+    add("--cp", type=int, help="cyclic prefix in samples (default 15 %% of 2^M)")
+    add("--copies", type=int, help="slots per sub-block that a device uses, 1 or 2 (default 2)")
+    add("--synchronous", action=argparse.BooleanOptionalAction, help="devices have no delays")
+    add("--spacing", type=float, metavar="HZ", help="subcarrier spacing (default 15000)")
+    add("--oversample", type=int, help="sample rate over the band's width")
+    add("--crc", type=int, metavar="BITS", help="payload CRC of 8, 16 or 24 bits (default none)")
+
+
+def format_from(arguments: argparse.Namespace, defaults: Mapping[str, Any] | None = None) -> Format:
+    """The options given, over `defaults` such as a recording's metadata."""
+    return Format(**{**(defaults or {}), **given(arguments, (f.name for f in fields(Format)))})
+
+
+def add_channel_options(parser: argparse.ArgumentParser, antennas: int, devices: int) -> None:
+    add = parser.add_argument_group("channel").add_argument
+    add("--antennas", type=int, default=antennas, help="1 to 64 (default %(default)s)")
+    add("--devices", type=int, default=devices, help="active devices, K (default %(default)s)")
+    add("--channel", choices=("field", "equal"), default="field",
+        help="the paper's field, or devices of equal mean SNR (default field)")  # fmt: skip
+    add("--snr-db", type=float, help="at one metre in the field (60), or of each equal device (10)")
+    add("--poisson", action="store_true", help="draw the field's device count for each frame")
+    add("--delays", choices=DELAY_MODELS, default="physical", help="(default physical)")
+    add("--seed", type=int, default=0, help="(default 0)")
+    add = parser.add_argument_group("impairments, all off by default").add_argument
+    add("--cfo-hz", type=float, help="each device's frequency offset is uniform within +-CFO_HZ")
+    add("--doppler-hz", type=float, help="largest Doppler shift")
+    add("--taps", type=_taps, metavar="SECONDS:DB[+...]", help="later paths, such as 300e-9:-6")
+    add("--timing-offset", type=float, metavar="SECONDS", help="everything arrives this late")
+    add("--clock-ppm", type=float, help="the receiver's sample clock runs this fast")
+    add("--common-cfo-hz", type=float, help="the receiver's own frequency offset")
+    add("--dc-db", type=float, help="a DC offset, over the noise power")
+    add("--clip-db", type=float, help="full scale, over the noise power")
+    add("--adc-bits", type=int, help="quantise; needs --clip-db")
+
+
+def population_from(arguments: argparse.Namespace) -> Population:
+    snr = given(arguments, ["snr_db"])
+    if arguments.channel == "field":
+        return Field(arguments.devices, arguments.poisson, **snr)
+    if arguments.poisson:
+        raise ValueError("--poisson applies only to --channel field")
+    return EqualSnr(arguments.devices, **snr)
+
+
+def channel_options_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Keyword arguments for a Channel or the emulator block."""
+    impairments = Impairments(**given(arguments, (f.name for f in fields(Impairments))))
+    return {"delays": arguments.delays, "seed": arguments.seed, "impairments": impairments}
+
+
+def add_decoder_options(parser: argparse.ArgumentParser, endpoint: str = "") -> None:
+    add = parser.add_argument_group("decoder").add_argument
+    add("--decoder", choices=DECODERS, default=DEFAULT_DECODER, help="(default %(default)s)")
+    add("--threads", type=int, default=0, help="decoding threads (default: one per core)")
+    add("--threshold", type=float, metavar="POWER",
+        help="mean |h|^2 above which a device is in the cell (default: the noise power)")  # fmt: skip
+    add("--min-confidence", type=float, help="keep back records of a lower confidence")
+    add("--noise-power", type=float, help="tell the paper decoder the noise power")
+    add("--zmq", default=endpoint, metavar="ENDPOINT",
+        help=f"publish the records here (default {endpoint or 'nowhere'})")  # fmt: skip
+    add("--wait-for-subscriber", action="store_true", help="publish nothing until there is one")
+
+
+def decoder_options_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Keyword arguments for the decoder or receiver block."""
+    from ..publisher import DEFAULT_ENDPOINT
+
+    return {
+        "algorithm": arguments.decoder,
+        "endpoint": arguments.zmq or (DEFAULT_ENDPOINT if arguments.wait_for_subscriber else ""),
+        **given(
+            arguments,
+            ["threads", "wait_for_subscriber", "threshold", "min_confidence", "noise_power"],
+        ),
+    }
+
+
+def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Those of the named options that have a value."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _counts(text: str) -> tuple[int, ...]:
+    try:
+        return tuple(int(part) for part in text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected counts such as 0,12, not {text!r}") from None
+
+
+def _taps(text: str) -> tuple[tuple[float, float], ...]:
+    try:
+        pairs = (tap.split(":") for tap in text.split("+") if tap != "none")
+        return tuple((float(delay), float(gain)) for delay, gain in pairs)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected taps such as 300e-9:-6, not {text!r}") from None
