@@ -6,7 +6,7 @@ from ..format import Format
 from .base import Decoder
 
 DECODERS = ("paper", "fast", "deep")
-DEFAULT_DECODER = "paper"
+DEFAULT_DECODER = "fast"
 
 
 def make_decoder(
@@ -30,4 +30,9 @@ def make_decoder(
         from .paper import PaperDecoder
 
         return PaperDecoder(fmt, threshold, noise_power, devices)
+    if name in DECODERS:
+        from .engine.decoder import EngineDecoder  # imports Numba, which takes a while
+        from .engine.efforts import EFFORTS
+
+        return EngineDecoder(fmt, EFFORTS[name], threshold, min_confidence)
     raise ValueError(f"decoder must be one of {', '.join(DECODERS)}, not {name!r}")

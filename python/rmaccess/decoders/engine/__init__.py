@@ -1,0 +1,1 @@
+"""The engine behind the `fast` and `deep` decoders; docs/algorithm.md explains it."""

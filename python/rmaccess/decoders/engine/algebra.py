@@ -1,0 +1,129 @@
+"""Products of a slot Y (antennas, 2, N), complex rows (2, N) and antenna vectors."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .compiler import inline_kernel, kernel
+from .simd import LANES, conj, load, power, splat, store, total
+
+TINY = 1e-36  # keeps divisions finite
+
+
+@inline_kernel
+def squared(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@inline_kernel
+def magnitude(value: complex) -> float:
+    """`abs` without its slow guard against overflow."""
+    return np.sqrt(squared(value))
+
+
+@inline_kernel
+def unit(value: complex) -> complex:
+    """value / |value|, or 1 for 0."""
+    size = squared(value)
+    return value * (1 / np.sqrt(size)) if size > 1e-200 else 1 + 0j
+
+
+@inline_kernel
+def inner(a: np.ndarray, b: np.ndarray) -> complex:
+    """Antenna vectors: sum(conj(a) * b)."""
+    result = 0j
+    for antenna in range(len(a)):
+        result += a[antenna].conjugate() * b[antenna]
+    return result
+
+
+@inline_kernel
+def energy(row: np.ndarray) -> float:
+    summed = splat(0.0)
+    for n in range(0, row.shape[1], LANES):
+        summed += power(load(row, n))
+    return float(total(summed))
+
+
+@inline_kernel
+def correlate(row: np.ndarray, pattern: np.ndarray, start: int, stop: int) -> complex:
+    """sum(row * conj(pattern)) from start to stop, which are multiples of 8."""
+    summed = splat(0j)
+    for n in range(start, stop, LANES):
+        summed += load(row, n) * conj(load(pattern, n))
+    return np.complex128(total(summed))
+
+
+@inline_kernel
+def add_scaled(row: np.ndarray, factor: complex, other: np.ndarray) -> None:
+    """row += factor * other"""
+    for n in range(0, row.shape[1], LANES):
+        store(row, n, load(row, n) + factor * load(other, n))
+
+
+@inline_kernel
+def set_scaled(row: np.ndarray, factor: complex, other: np.ndarray) -> None:
+    """row = factor * other"""
+    for n in range(0, row.shape[1], LANES):
+        store(row, n, factor * load(other, n))
+
+
+# These three take most of the time. A row of the default N is only eight vectors long, so they
+# give the compiler fixed lengths that it can unroll.
+
+
+@kernel
+def project(Y: np.ndarray, pattern: np.ndarray, out: np.ndarray) -> None:
+    """out = Y @ conj(pattern) / N"""
+    size = Y.shape[2]
+    for antenna in range(len(Y)):
+        if size == 64:
+            out[antenna] = correlate(Y[antenna], pattern, 0, 64) * (1 / 64)
+        else:
+            out[antenna] = correlate(Y[antenna], pattern, 0, size) * (1 / size)
+
+
+@kernel
+def beamform(Y: np.ndarray, beam: np.ndarray, out: np.ndarray) -> None:
+    """out = conj(beam) @ Y"""
+    if Y.shape[2] < 32:
+        set_scaled(out, beam[0].conjugate(), Y[0])
+        for antenna in range(1, len(Y)):
+            add_scaled(out, beam[antenna].conjugate(), Y[antenna])
+        return
+    for n in range(0, Y.shape[2], 32):
+        a = b = c = d = splat(0j)
+        for antenna in range(len(Y)):
+            row, weight = Y[antenna], conj(splat(beam[antenna]))
+            a += weight * load(row, n)
+            b += weight * load(row, n + 8)
+            c += weight * load(row, n + 16)
+            d += weight * load(row, n + 24)
+        store(out, n, a)
+        store(out, n + 8, b)
+        store(out, n + 16, c)
+        store(out, n + 24, d)
+
+
+@kernel
+def add_outer(Y: np.ndarray, sign: float, gains: np.ndarray, pattern: np.ndarray) -> float:
+    """Y += sign * outer(gains, pattern); returns Y's new energy."""
+    summed, size = splat(0.0), Y.shape[2]
+    for antenna in range(len(Y)):
+        if size == 64:
+            summed += _add_to_row(Y[antenna], sign * gains[antenna], pattern, 64)
+        else:
+            summed += _add_to_row(Y[antenna], sign * gains[antenna], pattern, size)
+    return float(total(summed))
+
+
+@inline_kernel
+def _add_to_row(row: np.ndarray, gain: complex, pattern: np.ndarray, size: int) -> Any:
+    summed = splat(0.0)
+    for n in range(0, size, LANES):
+        updated = load(row, n) + gain * load(pattern, n)
+        store(row, n, updated)
+        summed += power(updated)
+    return summed

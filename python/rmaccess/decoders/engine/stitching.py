@@ -1,0 +1,93 @@
+"""The stitching stage: joining sub-blocks into messages by parity, channel and delay."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...chirp import Chirps, chirps_to_words
+from ...format import Format
+from ...ofdm import wrap
+from ...tree_code import check_matrix, syndrome
+from .frame import Readings
+
+_PATHS_PER_ROOT = 4
+_MAX_PAIRS = 1 << 18  # compared for each sub-block, which bounds the work
+_KEY_BITS = 40  # of parity compared here; the rest is checked when the payload is read
+_DRIFT = 0.02  # share of its energy by which a channel may differ between sub-blocks at no cost
+
+
+def stitch(fmt: Format, blocks: Sequence[Readings]) -> tuple[np.ndarray, np.ndarray]:
+    """Each sub-block's readings -> the rows (messages, sub_blocks) that belong together.
+
+    Also returns each message's log-likelihood margin over the next best path from its first chirp.
+    """
+    words = [chirps_to_words(fmt, Chirps(block.slot, block.P, block.b)) for block in blocks]
+    paths, costs = np.arange(len(words[0]))[:, None], np.zeros(len(words[0]))
+    for block in range(1, fmt.sub_blocks):
+        checks = np.hsplit(check_matrix(fmt, block)[:_KEY_BITS], fmt.sub_blocks)
+        keys = [
+            syndrome(words[j], checks[j]) @ (1 << np.arange(len(checks[j])))
+            for j in range(block + 1)
+        ]
+        wanted = np.bitwise_xor.reduce([keys[j][paths[:, j]] for j in range(block)])
+        last, rows = blocks[block - 1], paths[:, -1]
+        parent, child = _matching_pairs(wanted, last.delta[rows], keys[block], blocks[block].delta)
+        cost = mismatch(fmt, last, rows[parent], blocks[block], child)
+        plausible = np.isfinite(cost)
+        paths = np.column_stack([paths[parent], child])[plausible]
+        costs = (costs[parent] + cost)[plausible]
+        order = np.lexsort((costs, paths[:, 0]))
+        roots = paths[order, 0]
+        kept = order[np.arange(len(order)) - np.searchsorted(roots, roots) < _PATHS_PER_ROOT]
+        paths, costs = paths[kept], costs[kept]
+    return _best_paths(paths, costs)
+
+
+def mismatch(
+    fmt: Format, a: Readings, rows_a: np.ndarray, b: Readings, rows_b: np.ndarray
+) -> np.ndarray:
+    """Minus the log-likelihood that pairs of readings are of one device; infinite if it is absurd."""
+    h_a, h_b = a.h[rows_a], b.h[rows_b]
+    power_a, power_b = ((h.real**2 + h.imag**2).sum(axis=1) for h in (h_a, h_b))
+    antennas = h_a.shape[1]
+    vagueness = 1 / a.strength[rows_a] + 1 / b.strength[rows_b] + _DRIFT / antennas
+    # The oscillator turns the channel between sub-blocks, so a common phase is free.
+    distance = power_a + power_b - 2 * np.abs((h_a * h_b.conj()).sum(axis=1))
+    by_channel = distance / (vagueness * (power_a + power_b) / 2)
+    by_delay = (wrap(a.delta[rows_a] - b.delta[rows_b]) * fmt.subcarriers) ** 2 / (12 * vagueness)
+    plausible = (by_channel < 6 * antennas + 20) & (by_delay < 25)
+    return np.where(plausible, by_channel + by_delay, np.inf)
+
+
+def _matching_pairs(
+    wanted: np.ndarray, wanted_delta: np.ndarray, keys: np.ndarray, delta: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs (i, j) with wanted[i] == keys[j]; where there are too many, those nearest in delay."""
+    places = keys * 8.0 + delta
+    order = np.argsort(places, kind="stable")
+    low, high, middle = (
+        np.searchsorted(places[order], wanted * 8.0 + offset) for offset in (-4, 4, wanted_delta)
+    )
+    reach = max(4, _MAX_PAIRS // max(2 * len(wanted), 1))
+    low, high = np.maximum(low, middle - reach), np.minimum(high, middle + reach)
+    counts = high - low
+    parent = np.repeat(np.arange(len(wanted)), counts)
+    return parent, order[np.arange(len(parent)) - (np.cumsum(counts) - high)[parent]]
+
+
+def _best_paths(paths: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cheapest path of each root, with its margin over any rival for its first or last chirp."""
+    roots = paths[:, 0]
+    is_best = np.arange(len(roots)) == np.searchsorted(roots, roots)
+    margins = np.full(len(roots), np.inf)
+    has_rival = np.flatnonzero(is_best[:-1] & ~is_best[1:])
+    margins[has_rival] = costs[has_rival + 1] - costs[has_rival]
+    paths, costs, margins = paths[is_best], costs[is_best], margins[is_best]
+    order = np.lexsort((costs, paths[:, -1]))
+    shared = np.flatnonzero(np.diff(paths[order, -1]) == 0)
+    margins[order[shared + 1]] = 0
+    winners = order[shared]
+    margins[winners] = np.minimum(margins[winners], costs[order[shared + 1]] - costs[winners])
+    return paths, margins
