@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,18 @@ import pmt
 PAYLOADS_TAG = pmt.intern("rmaccess_payloads")
 # On a frame's first symbol, from the front end: the pair (frame number, time in seconds).
 FRAME_TAG = pmt.intern("rmaccess_frame")
+RX_TIME_TAG = pmt.intern("rx_time")
+
+
+def to_time_stamp(time: Fraction) -> Any:
+    """gr-uhd's form: whole seconds and their fraction."""
+    return pmt.make_tuple(pmt.from_uint64(time // 1), pmt.from_double(float(time % 1)))
+
+
+def from_time_stamp(stamp: Any) -> Fraction:
+    if not (pmt.is_tuple(stamp) and pmt.length(stamp) == 2):
+        raise ValueError(f"a time stamp must be the tuple (seconds, fraction), not {stamp}")
+    return pmt.to_uint64(pmt.tuple_ref(stamp, 0)) + Fraction(pmt.to_double(pmt.tuple_ref(stamp, 1)))
 
 
 class Outbox:

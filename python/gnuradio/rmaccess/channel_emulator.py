@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from rmaccess import Channel, Device, Format
+from rmaccess import Channel, Device, Format, Messages
 from rmaccess.channel import Population
 from rmaccess.checks import whole_number
 from rmaccess.framing import Collector
+from rmaccess.timing.beacon import beacon_samples
 
 from ._guard import WORK_DONE, GuardedBlock, guarded, log
 from ._streams import PAYLOADS_TAG, Outbox
@@ -25,7 +26,9 @@ class channel_emulator(GuardedBlock):
     transmitters: a Device for each input, or how many inputs there are; none makes it a source.
     background: the other devices, such as Field(8000); see `set_background`.
     frames: how many to give before finishing; 0 for no end.
-    Other arguments (delays, noise_power, impairments, lead, seed, ...) go to `rmaccess.Channel`.
+    beacon: a transmitter sends beacons, which the background devices leave room for.
+    on_sent: called with each frame's number and `Messages`.
+    Other arguments (delays, noise_power, impairments, seed, ...) go to `rmaccess.Channel`.
 
     The message port `sent` gives a summary of every frame.
     """
@@ -38,9 +41,11 @@ class channel_emulator(GuardedBlock):
         transmitters: int | Sequence[Device] = 1,
         background: Population | None = None,
         frames: int = 0,
-        lead: int = 0,
+        beacon: bool = False,
+        on_sent: Callable[[int, Messages], None] | None = None,
         **channel_options: Any,
     ) -> None:
+        lead = beacon_samples(fmt) if beacon else 0
         if not isinstance(transmitters, Sequence):
             transmitters = [Device()] * whole_number("transmitters", transmitters, 0)
         self._channel = Channel(
@@ -53,7 +58,7 @@ class channel_emulator(GuardedBlock):
         )
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.add_output_ports("sent")
-        self._fmt = fmt
+        self._fmt, self._on_sent = fmt, on_sent
         self._frames = whole_number("frames", frames, 0)
         self._collector = Collector(len(transmitters), lead + fmt.frame_samples)
         self._payloads: list[list[int]] = [[] for _ in transmitters]
@@ -95,6 +100,8 @@ class channel_emulator(GuardedBlock):
     def _emulate_frame(self) -> None:
         samples, sent = self._channel.next_frame(list(self._collector.take()), self._payloads)
         self.publish("sent", lambda: to_summary(self._fmt, self._frame, sent))
+        if self._on_sent:
+            self._on_sent(self._frame, sent)
         self._payloads = [[] for _ in self._payloads]
         self._outbox.put(samples)
         self._frame += 1

@@ -2,68 +2,111 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from rmaccess import Format, demodulate
+from rmaccess import Format
 from rmaccess.checks import whole_number
 from rmaccess.format import MAX_ANTENNAS
-from rmaccess.framing import Collector
+from rmaccess.timing.beacon_lock import BeaconFramer
+from rmaccess.timing.stream import Frame, FrameStream
 
-from ._guard import GuardedBlock, guarded, log
-from ._streams import FRAME_TAG, Outbox
+from ._guard import GuardedBlock, guarded
+from ._streams import FRAME_TAG, RX_TIME_TAG, Outbox, from_time_stamp, to_time_stamp
 
-_BATCH_SAMPLES = 1 << 14  # per antenna; fewer a call and Python's overhead dominates
+_BATCH_SAMPLES = 1 << 14  # per antenna; with fewer a call, Python's overhead dominates
+_STATUS_SECONDS = 0.25
 
 
 class front_end(GuardedBlock):
     """One stream per antenna in; one vector of antennas x N subcarriers per OFDM symbol out.
 
-    It removes the prefix and takes the FFT. Each frame's first symbol is tagged `rmaccess_frame`.
+    It finds the frames, removes the prefix and takes the FFT. Each frame's first symbol is tagged
+    `rmaccess_frame`. A new `rx_time` tag costs only the frames that the gap touched.
+
+    timing: "count" from `offset` samples into the stream, "clock" by `rx_time`, or "beacon".
+    sample_rate: the input's true rate, to resample from if it is not the format's.
+    full_scale: count samples that reach it as clipped.
+
+    Message ports: `status` gives `status()`, for the decoder. `beacon` gives the beacon's timing,
+    for a transmitter on the same radio.
     """
 
-    def __init__(self, fmt: Format, antennas: int = 1) -> None:
+    def __init__(
+        self,
+        fmt: Format,
+        antennas: int = 1,
+        *,
+        timing: str = "count",
+        offset: int = 0,
+        sample_rate: float | None = None,
+        full_scale: float | None = None,
+    ) -> None:
         antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
+        self._stream = FrameStream(fmt, antennas, timing, offset, sample_rate, full_scale)
         super().__init__(
             "rmaccess_front_end",
             in_sig=[np.complex64] * antennas,
             out_sig=[(np.complex64, antennas * fmt.subcarriers)],
         )
+        self.add_output_ports("status", "beacon")
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # GNU Radio sizes the buffers on both sides from these two.
         self.set_relative_rate(1, fmt.symbol_samples)
         self.set_output_multiple(max(1, _BATCH_SAMPLES // fmt.symbol_samples))
         self._fmt = fmt
-        self._collector = Collector(antennas, fmt.frame_samples)
         self._outbox = Outbox(self)
-        self._frame = 0
+        self._has_more = False
+        self._reported: tuple[dict[str, object], float] = ({}, 0.0)
+
+    def status(self) -> dict[str, object]:
+        """Overflows, missed frames, lock and clipped samples; see docs/records.md."""
+        return self._stream.status()
+
+    @property
+    def _framed_until(self) -> int:
+        return self._stream.framer.used
 
     def forecast(self, _: int, inputs: int) -> list[int]:
-        return [0 if self._outbox else 1] * inputs
+        return [0 if self._outbox or self._has_more else 1] * inputs
 
     @guarded
     def general_work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        available, used = min(len(samples) for samples in inputs), 0
+        available, used, first = min(len(samples) for samples in inputs), 0, self.nitems_read(0)
+        tags = self.get_tags_in_window(0, 0, available, RX_TIME_TAG)
+        stamps = {tag.offset - first: tag.value for tag in tags}
         written = self._outbox.write(outputs)
-        while used < available and not self._outbox:
-            used += self._collector.add(inputs, used, available)
-            if not self._collector.missing:
-                symbols = demodulate(self._fmt, self._collector.take())
-                stamp = pmt.cons(
-                    pmt.from_long(self._frame),
-                    pmt.from_double(self._frame * self._fmt.frame_seconds),
-                )
-                self._outbox.put(symbols.transpose(1, 0, 2)[None], [(0, FRAME_TAG, stamp)])
-                self._frame += 1
+        while not self._outbox and (used < available or self._has_more):
+            if used in stamps and not self._has_more:
+                self._stream.stamp(from_time_stamp(stamps.pop(used)))
+            until = min((at for at in stamps if at >= used), default=available)
+            taken, frame = self._stream.push(inputs, used, until)
+            used, self._has_more = used + taken, frame is not None
+            if frame:
+                self._emit(frame)
                 written = self._outbox.write(outputs, written)
+        self._report()
         self.consume_each(used)
         return written
 
-    @guarded
-    def stop(self) -> bool:
-        if self._collector.filled:
-            log.info("front end holds %d samples of a part frame", self._collector.filled)
-        return True
+    def _emit(self, frame: Frame) -> None:
+        stamp = pmt.cons(pmt.from_long(frame.number), pmt.from_double(frame.time))
+        self._outbox.put(frame.symbols.transpose(1, 0, 2)[None], [(0, FRAME_TAG, stamp)])
+        if isinstance(framer := self._stream.framer, BeaconFramer):
+            self.publish("beacon", lambda: self._beacon_message(frame.radio_time, framer))
+
+    def _beacon_message(self, frame_start: Fraction, framer: BeaconFramer) -> object:
+        offsets = pmt.from_double(framer.drift), pmt.from_double(framer.cfo * self._fmt.sample_rate)
+        return pmt.make_tuple(to_time_stamp(frame_start), *offsets)
+
+    def _report(self) -> None:
+        status, (last, when) = self.status(), self._reported
+        urgent = any(status[key] != last.get(key) for key in ("overflows", "missed", "locked"))
+        if urgent or (status != last and time.monotonic() - when > _STATUS_SECONDS):
+            self._reported = (status, time.monotonic())
+            self.publish("status", lambda: pmt.to_pmt(status))

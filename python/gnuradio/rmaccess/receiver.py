@@ -17,19 +17,37 @@ from .front_end import front_end
 class receiver(gr.hier_block2):
     """One stream per antenna in; records out. A `front_end` and a `decoder`, kept under those names.
 
-    It has the decoder's options and its message outputs `pdus`, `frames` and `stats`.
+    It has the options of both, and the decoder's message outputs `pdus`, `frames` and `stats`.
     """
 
-    def __init__(self, fmt: Format, antennas: int = 1, **decoder_options: Any) -> None:
+    def __init__(
+        self,
+        fmt: Format,
+        antennas: int = 1,
+        *,
+        timing: str = "count",
+        offset: int = 0,
+        sample_rate: float | None = None,
+        full_scale: float | None = None,
+        **decoder_options: Any,
+    ) -> None:
         antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
         inputs = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
         super().__init__("rmaccess_receiver", inputs, gr.io_signature(0, 0, 0))
         # GNU Radio holds no reference to Python blocks, and crashes if they are collected.
-        self.front_end = front_end(fmt, antennas)
+        self.front_end = front_end(
+            fmt,
+            antennas,
+            timing=timing,
+            offset=offset,
+            sample_rate=sample_rate,
+            full_scale=full_scale,
+        )
         self.decoder = decoder(fmt, antennas, **decoder_options)
         for antenna in range(antennas):
             self.connect((self, antenna), (self.front_end, antenna))
         self.connect(self.front_end, self.decoder)
+        self.msg_connect(self.front_end, "status", self.decoder, "status")
         for port in "pdus", "frames", "stats":
             self.message_port_register_hier_out(port)
             self.msg_connect(self.decoder, port, self, port)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Iterable, Sequence
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -11,20 +13,37 @@ import pmt
 
 from rmaccess import Format, transmit
 from rmaccess.checks import real_number, whole_number
-from rmaccess.encoder import payload_value
+from rmaccess.payload_queue import PayloadQueue
+from rmaccess.timing.beacon import beacon, beacon_samples
+from rmaccess.timing.bursts import PEAK, Grid, retime, safe_amplitude
+from rmaccess.timing.stream import exact_frame_seconds
 
 from ._guard import WORK_DONE, GuardedBlock, guarded, log
-from ._streams import PAYLOADS_TAG, Outbox
+from ._streams import PAYLOADS_TAG, Outbox, from_time_stamp, to_time_stamp
+
+_TIMINGS = ("count", "beacon", "clock", "follow")
+_BEACON_GAIN = 2  # over a chirp's amplitude
+_BEACON_PATIENCE = 0.5  # seconds without a beacon after which a follower falls silent
+_LONGEST_BURST = 1.0  # seconds; only a burst's start is tied to the clock
+_IDLE_SECONDS = 0.002
+_BURST_TAIL = 8  # silent samples that flush the radio's filters
 
 
 class transmitter(GuardedBlock):
     """Payload PDUs in on `pdus`; frames of samples out, silent in the slots that are not used.
 
     payloads: sent first, before any PDU.  per_frame: the most payloads that share one frame.
-    frames: how many to send before finishing; 0 for no end.  amplitude: each chirp's RMS.
-    queue_size: the most PDUs that may wait.
+    frames: how many to send before finishing; 0 for no end.  queue_size: the most PDUs that wait.
+    amplitude: each chirp's RMS. With `radio`, it defaults to the most that keeps every chirp within
+        full scale, and a frame that would still clip is scaled down and counted in `limited`.
+    timing: "count" streams frames back to back after `offset` silent samples, and "beacon" puts a
+        beacon before each. "clock" and "follow" send timed bursts, only when there is a payload:
+        on the grid of the radio's time plus `offset` samples, or after the beacon whose timing a
+        front end sends to the `beacon` port.
+    clock: returns the radio's time in seconds.  lead: seconds ahead that a burst is handed over.
 
-    `sent` counts payloads sent; `refused` counts PDUs that were malformed or found the queue full.
+    `sent` counts payloads, `refused` the PDUs that were malformed or found the queue full, and
+    `radio_errors` the late bursts and underflows that a USRP sink reports to the `radio` port.
     """
 
     def __init__(
@@ -34,54 +53,139 @@ class transmitter(GuardedBlock):
         payloads: Iterable[int | bytes] = (),
         per_frame: int = 1,
         frames: int = 0,
-        amplitude: float = 1.0,
         queue_size: int = 1024,
+        radio: bool = False,
+        amplitude: float | None = None,
+        timing: str = "count",
+        offset: int = 0,
+        clock: Callable[[], float] = time.time,
+        lead: float = 0.1,
     ) -> None:
         super().__init__("rmaccess_transmitter", in_sig=None, out_sig=[np.complex64])
-        self._fmt = fmt
-        self._listed = deque(payload_value(fmt, payload) for payload in payloads)
-        self._queue: deque[int] = deque()
+        if timing not in _TIMINGS:
+            raise ValueError(f"timing must be one of {', '.join(_TIMINGS)}, not {timing!r}")
+        if amplitude is None:
+            amplitude = safe_amplitude(fmt) if radio else 1.0
+        self._fmt, self._timing, self._radio, self._clock = fmt, timing, radio, clock
+        self._queue = PayloadQueue(fmt, payloads, whole_number("queue_size", queue_size, 1))
         self._per_frame = whole_number("per_frame", per_frame, 1)
         self._frames = whole_number("frames", frames, 0)
         self._amplitude = real_number("amplitude", amplitude, above=0)
-        self._queue_size = whole_number("queue_size", queue_size, 1)
+        self._lead = real_number("lead", lead, above=0, high=0.9)  # the sink waits for at most 1 s
+        self._offset = whole_number("offset", offset, 0) / Fraction(fmt.sample_rate)
         self._outbox = Outbox(self)
-        self._frame = self.sent = self.refused = 0
+        self._grid = Grid(self._offset, exact_frame_seconds(fmt)) if timing == "clock" else None
+        self._free_from = Fraction(0)  # the radio's time up to which bursts have been made
+        self._burst_frames = 0  # in the burst that is still open
+        self._frame = self.sent = self.refused = self.limited = self.radio_errors = 0
+        if timing in ("count", "beacon"):
+            self._outbox.put(np.broadcast_to(np.complex64(0), (1, int(offset))))
         self.add_input_port("pdus", self._on_pdu)
+        self.add_input_port("beacon", self._on_beacon)
+        self.add_input_port("radio", self._on_radio_event)
+
+    @property
+    def finished_sending(self) -> bool:
+        return self._frame == self._frames > 0 and not self._outbox
 
     @guarded
     def _on_pdu(self, pdu: Any) -> None:
         try:
             if not (pmt.is_pair(pdu) and pmt.is_u8vector(pmt.cdr(pdu))):
                 raise ValueError("a payload must be a PDU of bytes")
-            value = payload_value(self._fmt, bytes(pmt.u8vector_elements(pmt.cdr(pdu))))
-            if len(self._queue) >= self._queue_size:
-                raise ValueError(f"the queue of {self._queue_size} payloads is full")
-            self._queue.append(value)
+            self._queue.add(bytes(pmt.u8vector_elements(pmt.cdr(pdu))))
         except ValueError as error:
             self.refused += 1
             log.warning("transmitter refused a PDU (%d so far): %s", self.refused, error)
 
     @guarded
+    def _on_beacon(self, message: Any) -> None:
+        if self._timing == "follow":
+            fmt, start = self._fmt, from_time_stamp(pmt.tuple_ref(message, 0))
+            drift, cfo_hz = (pmt.to_double(pmt.tuple_ref(message, k)) for k in (1, 2))
+            period = (beacon_samples(fmt) + fmt.frame_samples) * (1 + drift) / fmt.sample_rate
+            self._grid = Grid(start + self._offset, Fraction(period), drift, cfo_hz)
+
+    @guarded
+    def _on_radio_event(self, message: Any) -> None:
+        text = pmt.write_string(message)
+        if events := [name for name in ("time_error", "underflow", "seq_error") if name in text]:
+            self.radio_errors += 1
+            if self.radio_errors.bit_count() == 1:
+                log.warning("the radio reports %s (%d so far)", events[0], self.radio_errors)
+
+    @guarded
     def general_work(self, _: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         if not self._outbox:
-            if self._frames and self._frame == self._frames:
+            if self.finished_sending:
                 return WORK_DONE
-            self._make_frame()
+            if self._timing in ("count", "beacon"):
+                self._stream_frame()
+            elif not self._burst_frame():
+                time.sleep(_IDLE_SECONDS)
         return self._outbox.write(outputs)
 
     @guarded
     def stop(self) -> bool:
-        if waiting := len(self._listed) + len(self._queue):
-            log.warning("transmitter stopped with %d payloads still waiting", waiting)
+        if self._queue.waiting:
+            log.warning("transmitter stopped with %d payloads still waiting", self._queue.waiting)
         return True
 
-    def _make_frame(self) -> None:
-        values: list[int] = []
-        while len(values) < self._per_frame and (waiting := self._listed or self._queue):
-            values.append(waiting.popleft())
-        data = b"".join(value.to_bytes(self._fmt.payload_bytes, "big") for value in values)
-        tags = [(0, PAYLOADS_TAG, pmt.init_u8vector(len(data), list(data)))] if values else []
-        self._outbox.put(self._amplitude * transmit(self._fmt, values)[None], tags)
+    def _next_frame(self) -> tuple[np.ndarray, list[tuple[int, Any, Any]]]:
+        values = self._queue.take(self._per_frame)
         self._frame += 1
         self.sent += len(values)
+        data = b"".join(value.to_bytes(self._fmt.payload_bytes, "big") for value in values)
+        tags = [(0, PAYLOADS_TAG, pmt.init_u8vector(len(data), list(data)))] if values else []
+        return self._amplitude * transmit(self._fmt, values), tags
+
+    def _limit(self, samples: np.ndarray) -> np.ndarray:
+        if self._radio and (peak := np.abs(samples).max()) > PEAK * 1.0001:
+            self.limited += 1
+            return samples * (PEAK / peak)
+        return samples
+
+    def _stream_frame(self) -> None:
+        samples, tags = self._next_frame()
+        if self._timing == "beacon":
+            level = min(_BEACON_GAIN * self._amplitude, PEAK if self._radio else math.inf)
+            self._outbox.put(level * beacon(self._fmt)[None])
+        self._outbox.put(self._limit(samples)[None], tags)
+
+    def _burst_frame(self) -> bool:
+        """Put out the next frame if there is one and its time is near enough."""
+        grid, rate = self._grid, Fraction(self._fmt.sample_rate)
+        if grid is None or not self._queue:
+            return False
+        now = Fraction(self._clock())
+        if self._timing == "follow" and now - grid.anchor > _BEACON_PATIENCE + 3 * grid.period:
+            return False
+        earliest = self._free_from - grid.period / 2
+        is_open = self._burst_frames > 0
+        start = grid.first_from(earliest if is_open else max(earliest, now + Fraction(self._lead)))
+        if start - now > 1.5 * self._lead + grid.period:
+            return False
+        samples, tags = self._next_frame()
+        self._free_from = start + grid.period
+        if self._timing == "follow":  # the radio starts only on whole samples
+            samples = retime(self._fmt, samples, grid, float(start * rate % 1))
+            start = math.floor(start * rate) / rate
+        if not is_open:
+            tags += [
+                (0, pmt.intern("tx_sob"), pmt.PMT_T),
+                (0, pmt.intern("tx_time"), to_time_stamp(start)),
+            ]
+        self._burst_frames += 1
+        if not self._burst_goes_on(start - now):
+            samples = np.pad(samples, (0, _BURST_TAIL))
+            tags.append((len(samples) - 1, pmt.intern("tx_eob"), pmt.PMT_T))
+            # A radio needs a gap between bursts. Beacons leave one; the clock's grid does not.
+            self._free_from += grid.period * (self._timing == "clock")
+            self._burst_frames = 0
+        self._outbox.put(self._limit(samples)[None], tags)
+        return True
+
+    def _burst_goes_on(self, ahead: Fraction) -> bool:
+        is_short = self._burst_frames * self._fmt.frame_seconds < _LONGEST_BURST
+        has_more = bool(self._queue) and self._frame != self._frames
+        return self._timing == "clock" and is_short and has_more and ahead > self._lead / 4

@@ -77,8 +77,9 @@ class Channel:
         """Frame `index` on its own: its symbols (antennas, symbols, N), and what was sent."""
         air, sent = self._propagate(index, (), ())
         radio, end = self._new_radio(), self._lead + self.fmt.frame_samples
-        air = np.pad(air, ((0, 0), (0, radio.latency + end // 64)))  # a slow clock gives fewer
-        samples = radio.receive(air)[:, self._lead : end]
+        if self._impairments.clock_ppm < 0:  # a slow clock gives fewer samples
+            air = np.pad(air, ((0, 0), (0, end // 64 + 1)))
+        samples = np.hstack([radio.receive(air), radio.flush()])[:, self._lead : end]
         return demodulate(self.fmt, samples), sent
 
     def next_frame(
@@ -101,10 +102,7 @@ class Channel:
 
     def flush(self) -> np.ndarray:
         """The samples (antennas, n) that a timing or clock offset still holds back."""
-        tail = np.zeros((self.antennas, self._radio.latency), np.complex64)
-        tail[:, : self._spill.shape[1]] = self._spill[:, : tail.shape[1]]
-        self._spill = self._spill[:, :0]
-        return self._radio.receive(tail)
+        return self._radio.flush()
 
     def _new_radio(self) -> Radio:
         return Radio(self._impairments, self.fmt.sample_rate, self.antennas, self.noise_power)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
+from ..timing.resampling import Resampler
 from .impairments import Impairments
-
-_HALF_TAPS = 24
 
 
 class Radio:
@@ -20,18 +20,24 @@ class Radio:
         self._impairments = impairments
         self._sample_rate = sample_rate
         self._noise_power = noise_power
-        self._late = impairments.timing_offset * sample_rate
-        self._step = 1 / (1 + impairments.clock_ppm * 1e-6)
-        self._resamples = bool(self._late or impairments.clock_ppm)
-        self._held = np.zeros((antennas, math.ceil(self._late) + _HALF_TAPS), np.complex64)
-        self._held_from = -self._held.shape[1]
-        self._produced = 0
+        late = impairments.timing_offset * sample_rate
+        self._resampler = None
+        if late or impairments.clock_ppm:
+            step = 1 / (1 + Fraction(impairments.clock_ppm) / 10**6)
+            self._resampler = Resampler(antennas, step, late)
+        self._antennas, self._produced = antennas, 0
 
     def receive(self, samples: np.ndarray) -> np.ndarray:
         """The next (antennas, n) samples in; about as many out, the rest held for the next call."""
+        return self._convert(self._resampler.push(samples) if self._resampler else samples)
+
+    def flush(self) -> np.ndarray:
+        """The samples that are still held."""
+        nothing = np.empty((self._antennas, 0), np.complex64)
+        return self._convert(self._resampler.flush()) if self._resampler else nothing
+
+    def _convert(self, samples: np.ndarray) -> np.ndarray:
         flaws = self._impairments
-        if self._resamples:
-            samples = self._resample(samples)
         index = self._produced + np.arange(samples.shape[1])
         self._produced += samples.shape[1]
         if flaws.common_cfo_hz:
@@ -49,28 +55,5 @@ class Radio:
             samples = parts.astype(np.float32).view(np.complex64)
         return samples
 
-    @property
-    def latency(self) -> int:
-        """Samples of input that would push out all that is held."""
-        return math.ceil(self._late) + 2 * _HALF_TAPS if self._resamples else 0
-
     def _amplitude(self, level_db: float) -> float:
         return math.sqrt(self._noise_power * 10 ** (level_db / 10))
-
-    def _resample(self, samples: np.ndarray) -> np.ndarray:
-        held = np.concatenate([self._held, samples], axis=1)
-        last_centre = self._held_from + held.shape[1] - _HALF_TAPS - 1
-        # Giving no more than the input spans keeps a long timing offset from coming out at once.
-        end = min(last_centre + self._late, last_centre + _HALF_TAPS + 1)
-        count = max(0, math.ceil(end / self._step) - self._produced)
-        instants = (self._produced + np.arange(count + 1)) * self._step - self._late
-        whole = np.floor(instants).astype(int)
-        fraction, centre = (instants - whole)[:-1], whole[:-1] - self._held_from
-        out = np.zeros((len(held), count), np.complex64)
-        for tap in range(1 - _HALF_TAPS, _HALF_TAPS + 1):
-            distance = tap - fraction
-            weight = np.sinc(distance) * np.cos(np.pi / 2 * distance / _HALF_TAPS) ** 2
-            out += held[:, centre + tap] * weight.astype(np.float32)
-        spent = max(0, whole[-1] - _HALF_TAPS - self._held_from)
-        self._held, self._held_from = held[:, spent:], self._held_from + spent
-        return out

@@ -1,0 +1,106 @@
+"""Cutting frames out of a stream, at positions that need not be whole samples."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from ..format import Format
+from ..ofdm import delay_ramp, demodulate, phasors
+from .window import Window
+
+
+class Cut(NamedTuple):
+    """A frame's number, the position of its first sample, and its symbols (antennas, symbols, N)."""
+
+    frame: int
+    position: Fraction
+    symbols: np.ndarray
+
+
+class Framer(ABC):
+    """Append to `window` until its end reaches `needed()`, then call `step`.
+
+    `missed` counts the frames that gave no Cut. `used` is where the last Cut ended.
+    """
+
+    locked = True
+
+    def __init__(self, fmt: Format, antennas: int) -> None:
+        self.fmt, self.window = fmt, Window(antennas)
+        self.frame = self.missed = self.used = 0
+
+    @abstractmethod
+    def needed(self) -> int: ...
+
+    @abstractmethod
+    def step(self) -> Cut | None: ...
+
+    @abstractmethod
+    def jump(self, position: int) -> None:
+        """Samples were lost: the next one is at `position`."""
+
+    def _advance_to(self, frame: int) -> None:
+        self.missed += frame - self.frame
+        self.frame = frame
+
+    def _cut(self, position: Fraction, stretch: float = 0, cfo: float = 0, early: int = 0) -> Cut:
+        """The frame at `position`, longer by the share `stretch`, `cfo` cycles a sample too high.
+
+        Each FFT begins `early` samples inside the prefix; delays still count from `position`.
+        """
+        fmt, first = self.fmt, math.floor(position)
+        self.used = first + round(fmt.frame_samples * (1 + stretch))
+        if position == first and not (stretch or cfo or early):
+            symbols = demodulate(fmt, self.window.read(first, self.used))
+        else:
+            starts = float(position - first) + np.arange(fmt.symbols) * fmt.symbol_samples * (
+                1 + stretch
+            )
+            whole = np.floor(starts).astype(int)
+            samples = self.window.read(
+                first - early, first - early + whole[-1] + fmt.symbol_samples
+            )
+            with np.errstate(invalid="ignore", over="ignore"):
+                if cfo:
+                    samples = samples * phasors(np.array(-2 * np.pi * cfo), 0, samples.shape[1])
+                if whole[-1] != (fmt.symbols - 1) * fmt.symbol_samples:
+                    samples = samples[:, (whole[:, None] + np.arange(fmt.symbol_samples)).ravel()]
+                lateness = (starts - whole + early) / (fmt.subcarriers * fmt.oversample)
+                symbols = demodulate(fmt, samples) * delay_ramp(fmt, -2 * np.pi * lateness)
+        self.frame += 1
+        return Cut(self.frame - 1, position, symbols)
+
+
+class GridFramer(Framer):
+    """Frames back to back, frame 0 beginning at position `first`."""
+
+    def __init__(self, fmt: Format, antennas: int, first: Fraction | int = 0) -> None:
+        super().__init__(fmt, antennas)
+        self._first = first
+        self.window.discard_before(self._start())
+
+    def needed(self) -> int:
+        return self._start() + self.fmt.frame_samples
+
+    def step(self) -> Cut:
+        cut = self._cut(Fraction(self._first + self.frame * self.fmt.frame_samples))
+        self.window.discard_before(self._start() - 1)  # `place_next` may move it back a little
+        return cut
+
+    def jump(self, position: int) -> None:
+        self.window.restart(position)
+        whole_frames = -((math.floor(self._first) - position) // self.fmt.frame_samples)
+        self._advance_to(max(self.frame, whole_frames))
+        self.window.discard_before(self._start())
+
+    def place_next(self, position: Fraction) -> None:
+        """Move the grid so that the next frame begins at `position`."""
+        self._first = position - self.frame * self.fmt.frame_samples
+
+    def _start(self) -> int:
+        return math.floor(self._first) + self.frame * self.fmt.frame_samples

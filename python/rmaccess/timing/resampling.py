@@ -1,0 +1,110 @@
+"""Changing a stream's sample rate and centre frequency, with no delay and no drift."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .window import Window
+
+_PHASES = 256
+_HALF_TAPS = 48  # a chirp fills its band, so the filter's edge has to be steep
+
+
+class Resampler:
+    """Output sample k is the input at position k * step - delay, by windowed-sinc interpolation.
+
+    shift: cycles per input sample to take off the frequency first.
+    """
+
+    def __init__(self, antennas: int, step: Fraction, delay: float = 0, shift: float = 0) -> None:
+        self._step, self._delay, self._shift = step, Fraction(delay), Fraction(shift)
+        self._interpolates = step != 1 or delay != 0
+        # A little aliasing spares the subcarriers at the band's edge.
+        self._taps = _taps(min(1.0, 1.1 / float(step)))
+        self.reach = self._taps.shape[1] // 2 if self._interpolates else 0
+        self._window = Window(antennas)
+        self.position = 0  # of the next output sample
+        if self._interpolates:
+            self._interpolate = _compiled_interpolator()
+
+    def jump(self, position: int) -> None:
+        """Samples were lost: the next input is at `position`."""
+        self._window.restart(position)
+        self.position = math.ceil((position + self._delay) / self._step)
+
+    def push(self, pieces: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+        """The next input (antennas, n) -> all the output that it completes."""
+        window, count = self._window, len(pieces[0])
+        if self._shift:
+            turns = float(self._shift * window.end % 1) + float(self._shift) * np.arange(count)
+            pieces = np.asarray(pieces) * np.exp(-2j * np.pi * turns).astype(np.complex64)
+        if not self._interpolates:
+            self.jump(window.end + count)
+            return np.asarray(pieces, np.complex64)
+        window.append(pieces, 0, count)
+        # Giving no more than the input spans keeps a long delay from coming out all at once.
+        return self._produce(min(window.end - self.reach + self._delay, window.end))
+
+    def flush(self) -> np.ndarray:
+        """The output that is still held back, were the input to end here."""
+        return self._produce(self._window.end + self._delay)
+
+    def _produce(self, until: Fraction | int) -> np.ndarray:
+        count = max(0, math.ceil(until / self._step) - self.position)
+        first = self.position * self._step - self._delay
+        low = math.floor(first) - self.reach + 1
+        samples = self._window.read(low, math.ceil(first + count * self._step) + self.reach + 2)
+        out = np.empty((len(samples), count), np.complex64)
+        if count:
+            parts = np.array([samples.real, samples.imag])
+            self._interpolate(parts, self._taps, float(first % 1), float(self._step), out)
+        self.position += count
+        self._window.discard_before(math.floor(first + count * self._step) - self.reach)
+        return out
+
+
+def _taps(bandwidth: float) -> np.ndarray:
+    """(phases + 1, taps): row p weighs the samples around a point p / phases past the middle one."""
+    half = math.ceil(_HALF_TAPS / bandwidth)
+    distance = np.arange(1 - half, half + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
+    taper = np.i0(7 * np.sqrt(1 - (distance / half) ** 2)) / np.i0(7)
+    return (bandwidth * np.sinc(bandwidth * distance) * taper).astype(np.float32)
+
+
+def _interpolate(
+    parts: np.ndarray, taps: np.ndarray, first: float, step: float, out: np.ndarray
+) -> None:
+    """parts: (2, antennas, n) real and imaginary.  out[:, k] is at first + k * step."""
+    weights = np.empty(taps.shape[1], np.float32)
+    for k in range(out.shape[1]):
+        whole = int(first + k * step)
+        phase = (first + k * step - whole) * _PHASES
+        row = max(0, min(int(phase), _PHASES - 1))
+        lower, upper, share = taps[row], taps[row + 1], np.float32(phase - row)
+        for tap in range(len(weights)):
+            weights[tap] = lower[tap] + share * (upper[tap] - lower[tap])
+        for antenna in range(len(out)):
+            reals, imags = parts[0, antenna, whole:], parts[1, antenna, whole:]
+            real = imag = np.float32(0)
+            for tap in range(len(weights)):
+                real += weights[tap] * reals[tap]
+                imag += weights[tap] * imags[tap]
+            out[antenna, k] = complex(real, imag)
+
+
+@cache
+def _compiled_interpolator() -> Any:
+    import numba  # slow to import, and most streams need no resampling
+
+    signature = "void(f4[:, :, ::1], f4[:, ::1], f8, f8, c8[:, ::1])"
+    options = {"nogil": True, "fastmath": {"reassoc", "contract"}}
+    try:
+        return numba.njit(signature, cache=True, **options)(_interpolate)
+    except RuntimeError:  # nowhere to cache
+        return numba.njit(signature, **options)(_interpolate)

@@ -1,0 +1,181 @@
+"""From a radio's or a recording's samples and time stamps to numbered, timed frames."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..checks import real_number, whole_number
+from ..format import Format
+from . import TIMINGS
+from .beacon_lock import BeaconFramer
+from .framer import Framer, GridFramer
+from .resampling import Resampler
+
+_CLIP_SHARE = 0.99  # of full scale
+
+
+class Frame(NamedTuple):
+    """`time` counts seconds from the stream's start, or is the radio's own under clock timing."""
+
+    number: int
+    time: float
+    radio_time: Fraction
+    symbols: np.ndarray
+
+
+class FrameStream:
+    """Feed it samples with `push`, and each time stamp with `stamp` before the sample it marks.
+
+    timing: "count" from `offset` samples into the stream; "clock", frames beginning `offset`
+        samples after whole multiples of the frame's length in the radio's time; or "beacon".
+    sample_rate: the stream's true rate, if it is not the format's.
+    full_scale: count the samples that reach it as clipped.
+    """
+
+    def __init__(
+        self,
+        fmt: Format,
+        antennas: int,
+        timing: str = "count",
+        offset: int = 0,
+        sample_rate: float | None = None,
+        full_scale: float | None = None,
+    ) -> None:
+        if timing not in TIMINGS:
+            raise ValueError(f"timing must be one of {', '.join(TIMINGS)}, not {timing!r}")
+        self._fmt, self._timing = fmt, timing
+        self._input_rate = Fraction(checked_rate(fmt, sample_rate))
+        self._full_scale = full_scale and real_number("full_scale", full_scale, above=0)
+        step = self._input_rate / Fraction(fmt.sample_rate)
+        self._resampler = (
+            None if same_rate(fmt, float(self._input_rate)) else Resampler(antennas, step)
+        )
+        self._rate = Fraction(fmt.sample_rate) if self._resampler else self._input_rate
+        self._offset = whole_number("offset", offset, 0) / self._input_rate
+        self.framer: Framer
+        if timing == "beacon":
+            self.framer = BeaconFramer(fmt, antennas)
+        else:
+            first = round(self._offset * self._rate) if timing == "count" else 0
+            self.framer = GridFramer(fmt, antennas, first)
+        self._origin: Fraction | None = None  # the radio's time at position 0
+        self._position = 0  # in the input
+        self._held = np.empty((antennas, 0), np.complex64)  # resampled, not yet framed
+        self._grid_index: int | None = None  # on the clock's grid, of frame 0
+        self.overflows = self.clipped = 0
+
+    def stamp(self, time: Fraction) -> None:
+        """The next sample's time on the radio's clock."""
+        here = self._position / self._input_rate
+        if self._origin is None:
+            self._origin = time - here
+        lost = round((time - here - self._origin) * self._input_rate)
+        if lost < 0:  # the clock was set back, and what that cost cannot be known
+            self._origin, lost, self._grid_index = time - here - 1 / self._input_rate, 1, None
+        if lost:
+            self.overflows += 1
+            self._position += lost
+            if self._resampler:
+                self._resampler.jump(self._position)
+                self._held = self._held[:, :0]
+            self.framer.jump(self._resampler.position if self._resampler else self._position)
+        if self._timing == "clock":
+            self._align()
+
+    def push(self, pieces: Sequence[np.ndarray], first: int, stop: int) -> tuple[int, Frame | None]:
+        """Offer piece[first:stop] of each antenna. Returns how many it took, and at most one frame.
+
+        Call again, with no samples if need be, until it gives neither.
+        """
+        if self._timing == "clock" and self._origin is None and stop > first:
+            raise ValueError("clock timing needs an rx_time tag on the first sample, and got none")
+        window, taken = self.framer.window, 0
+        while (
+            (missing := self.framer.needed() - window.end) <= 0
+            or self._held.size
+            or first + taken < stop
+        ):
+            if missing <= 0:
+                if cut := self.framer.step():
+                    return taken, self._frame(*cut)
+            elif self._held.size:
+                window.append(self._held, 0, count := min(missing, self._held.shape[1]))
+                self._held = self._held[:, count:]
+            else:
+                taken += self._take(pieces, first + taken, min(missing, stop - first - taken))
+        return taken, None
+
+    def status(self) -> dict[str, Any]:
+        framer = self.framer
+        status = {"overflows": self.overflows, "missed": framer.missed, "locked": framer.locked}
+        if isinstance(framer, BeaconFramer):
+            cfo_hz, clock_ppm = framer.cfo * self._fmt.sample_rate, framer.drift * 1e6
+            return status | {
+                "clipped": self.clipped,
+                "cfo_hz": round(cfo_hz, 1),
+                "clock_ppm": round(clock_ppm, 2),
+            }
+        return status | {"clipped": self.clipped}
+
+    def _take(self, pieces: Sequence[np.ndarray], first: int, count: int) -> int:
+        if self._full_scale:
+            for piece in pieces:
+                parts = np.abs(piece[first : first + count].view(np.float32))
+                if parts.max() >= _CLIP_SHARE * self._full_scale:
+                    at_limit = parts >= _CLIP_SHARE * self._full_scale
+                    self.clipped += int(np.count_nonzero(at_limit[::2] | at_limit[1::2]))
+        if self._resampler:
+            self._held = self._resampler.push([piece[first : first + count] for piece in pieces])
+        else:
+            self.framer.window.append(pieces, first, count)
+        self._position += count
+        return count
+
+    def _align(self) -> None:
+        """Place the framer's next frame on the clock's grid.
+
+        Grid times are exact fractions, so a rate that is off by parts per billion does not add up.
+        """
+        assert isinstance(self.framer, GridFramer) and self._origin is not None
+        period = exact_frame_seconds(self._fmt)
+        if self._grid_index is None:
+            now = self._origin + self._position / self._input_rate
+            earliest = now - self._offset - 1 / (2 * self._rate)
+            self._grid_index = -(-earliest // period) - self.framer.frame
+        start = (self._grid_index + self.framer.frame) * period + self._offset - self._origin
+        # Time stamps are rounded, which must not move a frame off a whole sample.
+        self.framer.place_next(Fraction(round(start * self._rate * 256), 256))
+
+    def _frame(self, number: int, position: Fraction, symbols: np.ndarray) -> Frame:
+        elapsed = position / self._rate
+        radio_time = (self._origin or 0) + elapsed
+        if self._timing == "clock":
+            self._align()
+        return Frame(
+            number, float(radio_time if self._timing == "clock" else elapsed), radio_time, symbols
+        )
+
+
+def exact_frame_seconds(fmt: Format) -> Fraction:
+    return fmt.frame_samples / (Fraction(str(fmt.spacing)) * fmt.subcarriers * fmt.oversample)
+
+
+def same_rate(fmt: Format, sample_rate: float) -> bool:
+    """Whether a frame's length differs by under a hundredth of a sample at this rate."""
+    return abs(sample_rate / fmt.sample_rate - 1) * fmt.frame_samples < 0.01
+
+
+def checked_rate(fmt: Format, sample_rate: float | None) -> float:
+    if sample_rate is None:
+        return fmt.sample_rate
+    band = fmt.subcarriers * fmt.spacing
+    if not 0.999 * band <= real_number("the sample rate", sample_rate, above=0) <= 256 * band:
+        raise ValueError(
+            f"a sample rate of {sample_rate:.10g} Hz does not suit a signal {band:.10g} Hz wide: it "
+            "must be 1 to 256 times that. Check the rate, m and the spacing"
+        )
+    return sample_rate
