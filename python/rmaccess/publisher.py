@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import zmq
+
+from .curve import read_key_pair, read_public_keys
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"
 RECORD_TOPIC, STATS_TOPIC = b"record", b"stats"
@@ -15,13 +17,44 @@ _QUEUED_MESSAGES = 10_000  # for each subscriber
 _LINGER_MS, _LOSSLESS_LINGER_MS = 1_000, 60_000
 
 
+def full_endpoint(endpoint: str) -> str:
+    """A bare port number means that port on loopback."""
+    endpoint = f"tcp://127.0.0.1:{endpoint}" if endpoint.isdigit() else endpoint
+    port = endpoint.rpartition(":")[2]
+    # ZMQ reads what digits it can and wraps them round, which would be some other port.
+    if endpoint.startswith("tcp://") and port != "*" and not (port.isdigit() and int(port) < 65536):
+        raise ValueError(f"{endpoint} must end in a port from 0 to 65535")
+    return endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:")
+
+
+class _AllowedClients:
+    def __init__(self, keys: Iterable[bytes]) -> None:
+        self._keys = set(keys)
+
+    def callback(self, _: str, key: bytes) -> bool:
+        return key in self._keys
+
+
 class Publisher:
     """A bound socket that subscribers see as PUB. One thread at a time may use it.
 
     lossless: wait for slow subscribers. Otherwise one that falls behind misses messages.
+    key_file, client_files: encrypt with this secret key, for the clients with these public keys.
     """
 
-    def __init__(self, endpoint: str, lossless: bool = False) -> None:
+    def __init__(
+        self,
+        endpoint: str,
+        lossless: bool = False,
+        key_file: str | None = None,
+        client_files: Sequence[str] = (),
+    ) -> None:
+        if bool(key_file) != bool(client_files):
+            raise ValueError(
+                "CURVE needs both the publisher's secret key and the allowed clients' keys"
+            )
+        if key_file:
+            key, allowed = read_key_pair(key_file), _AllowedClients(read_public_keys(client_files))
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)
         self._socket.sndhwm = _QUEUED_MESSAGES
@@ -29,12 +62,22 @@ class Publisher:
         self._lossless = lossless
         self._abandoned = threading.Event()
         self._subscribed = False
+        self._authenticator = None
         self.unsent = 0
+        if key_file:
+            from zmq.auth.thread import ThreadAuthenticator
+
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.start()
+            self._authenticator.configure_curve_callback("*", allowed)
+            self._socket.curve_publickey, self._socket.curve_secretkey = key
+            self._socket.curve_server = True
         try:
-            self._socket.bind(endpoint)
-        except zmq.ZMQError as error:
-            self._context.destroy(linger=0)
-            raise ValueError(f"cannot publish on {endpoint}: {zmq.strerror(error.errno)}") from None
+            self._socket.bind(full_endpoint(endpoint))
+        except (zmq.ZMQError, ValueError) as error:
+            self.close()
+            reason = zmq.strerror(error.errno or 0) if isinstance(error, zmq.ZMQError) else error
+            raise ValueError(f"cannot publish on {endpoint}: {reason}") from None
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def wait_for_subscriber(self) -> None:
@@ -65,7 +108,10 @@ class Publisher:
     def close(self) -> None:
         """Flush what is queued, for a limited time, and free the endpoint."""
         patient = self._lossless and not self._abandoned.is_set()
-        self._context.destroy(linger=_LOSSLESS_LINGER_MS if patient else _LINGER_MS)
+        self._socket.close(linger=_LOSSLESS_LINGER_MS if patient else _LINGER_MS)
+        if self._authenticator:  # only now: without it, the socket would let any client in
+            self._authenticator.stop()
+        self._context.term()
 
     def _read_subscriptions(self) -> None:
         while self._socket.poll(0):

@@ -4,17 +4,41 @@ from __future__ import annotations
 
 import zmq
 
+from .curve import read_key_pair, read_public_keys
+from .publisher import full_endpoint
+
 
 class Subscriber:
     """Connects to `endpoint`, now or whenever a publisher appears there."""
 
-    def __init__(self, endpoint: str, topics: tuple[bytes, ...] = (b"",)) -> None:
+    def __init__(
+        self,
+        endpoint: str,
+        topics: tuple[bytes, ...],
+        key_file: str | None = None,
+        server_file: str | None = None,
+    ) -> None:
+        if bool(key_file) != bool(server_file):
+            raise ValueError(
+                "CURVE needs both this client's secret key and the publisher's public key"
+            )
+        keys = (
+            (*read_key_pair(key_file), read_public_keys([server_file])[0])
+            if key_file and server_file
+            else None
+        )
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.SUB)
+        if keys:
+            (
+                self._socket.curve_publickey,
+                self._socket.curve_secretkey,
+                self._socket.curve_serverkey,
+            ) = keys
         for topic in topics:
             self._socket.subscribe(topic)
         try:
-            self._socket.connect(endpoint)
+            self._socket.connect(full_endpoint(endpoint))
         except zmq.ZMQError as error:
             self.close()
             raise ValueError(f"cannot connect to {endpoint}: {zmq.strerror(error.errno)}") from None

@@ -32,6 +32,7 @@ class decoder(GuardedBlock):
     algorithm: "fast", "deep", "paper" or your own `rmaccess.Decoder`.
     endpoint: where to publish; "" for nowhere. The attribute holds the address really bound.
     wait_for_subscriber: publish nothing until there is one; unless `live`, also wait for slow ones.
+    curve_key, curve_clients: files with the secret key and the allowed clients' keys, for CURVE.
     threads: decoding threads; 0 for one per core.
     live: never hold up the source: when behind, use less effort, then drop whole frames.
     on_records: called with each frame's records, as a list of JSON bytes.
@@ -50,6 +51,8 @@ class decoder(GuardedBlock):
         algorithm: str | Decoder = DEFAULT_DECODER,
         endpoint: str = DEFAULT_ENDPOINT,
         wait_for_subscriber: bool = False,
+        curve_key: str | None = None,
+        curve_clients: Sequence[str] = (),
         threads: int = 0,
         live: bool = False,
         on_records: Callable[[list[bytes]], None] | None = None,
@@ -68,13 +71,17 @@ class decoder(GuardedBlock):
         self._fmt, self._decoder = fmt, algorithm
         self._threads = whole_number("threads", threads, 0, 1024)
         self._live, self._wait = live, wait_for_subscriber
+        self._curve = (
+            curve_key,
+            [curve_clients] if isinstance(curve_clients, str) else curve_clients,
+        )
         self._on_records, self._on_stats = on_records, on_stats
         self._collector = Collector(1, fmt.symbols, (vector[1],))
         self._stamp = (0, 0.0)  # number and time of the frame being collected
         self._read_ahead = 0  # symbols collected but left in the input buffer
         self._pipeline: Pipeline | None = None
         self._publisher: Publisher | None = None
-        self._status: dict[str, Any] = {}
+        self._status: dict[str, Any] = {"overflows": 0, "missed": 0, "clipped": 0, "locked": False}
         self._counts = dict.fromkeys(["frames", "records", "dropped", "invalid", "hurried"], 0)
         self._noise_power = 0.0
         self.endpoint = endpoint
@@ -121,6 +128,8 @@ class decoder(GuardedBlock):
             self.publish("frames", lambda: END_OF_FRAMES)
             if self._publisher:
                 self._publisher.close()
+                if self._publisher.unsent:
+                    log.warning("stopped with %d messages unsent", self._publisher.unsent)
                 self._publisher = None
         return True
 
@@ -168,7 +177,7 @@ class decoder(GuardedBlock):
 
     def _bind(self) -> None:
         if self.endpoint and not self._publisher:
-            self._publisher = Publisher(self.endpoint, lossless=self._wait and not self._live)
+            self._publisher = Publisher(self.endpoint, self._wait and not self._live, *self._curve)
             self.endpoint = self._publisher.endpoint
 
     def _deliver(self, decoded: Decoded) -> None:

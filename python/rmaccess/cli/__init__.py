@@ -14,6 +14,12 @@ from .. import __version__
 
 COMMANDS = {
     "demo": "run the whole link on a simulated field of devices, and score it",
+    "decode": "decode a recording to one JSON record per line",
+    "generate": "write a simulated SigMF recording, with what was sent",
+    "rx": "receive live through gr-uhd",
+    "tx": "transmit live through gr-uhd",
+    "sweep": "measure error rates by Monte Carlo, to CSV and plots",
+    "keygen": "make a key pair for encrypted publishing",
     "listen": "subscribe to a decoder's records",
     "doctor": "check the install",
     "exec": "run a program, such as gnuradio-companion, with this module on its paths",

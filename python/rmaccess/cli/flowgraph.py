@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from . import USAGE_ERROR, Reported
+from . import USAGE_ERROR, Reported, log
+
+_STOP_SECONDS = 8
+
+
+def connect_antennas(top_block: Any, source: Any, sink: Any, antennas: int) -> None:
+    for antenna in range(antennas):
+        top_block.connect((source, antenna), (sink, antenna))
 
 
 def run_flowgraph(
-    top_block: Any, blocks: Sequence[Any], on_signal: Callable[[], None] | None = None
+    top_block: Any,
+    blocks: Sequence[Any],
+    on_stop: Callable[[], None] = lambda: None,
+    until: Callable[[], bool] = lambda: False,
 ) -> int:
     """Run until done; returns the exit status, 128 plus the signal's number if one stopped it.
 
     blocks: those of ours in the flowgraph, whose errors become the command's.
-    on_signal: called on Ctrl-C or SIGTERM, before the flowgraph is stopped.
+    on_stop: called before the flowgraph is stopped early.
+    until: asked 50 times a second whether to stop.
     """
     received: list[int] = []
     previous = {
@@ -27,19 +39,22 @@ def run_flowgraph(
         top_block.start()
         waiter = threading.Thread(target=top_block.wait, daemon=True)
         waiter.start()
-        while waiter.is_alive() and not received:
-            waiter.join(0.05)
+        while waiter.is_alive() and not received and not until():
+            waiter.join(0.02)
     finally:
         for number, handler in previous.items():  # a second signal acts at once
             signal.signal(number, handler)
-    if received:
-        if on_signal:
-            on_signal()
+    status = 128 + received[0] if received else 0
+    if waiter.is_alive():
+        on_stop()
         top_block.stop()
-        waiter.join()
+        waiter.join(_STOP_SECONDS)
+        if waiter.is_alive():
+            log.error("not stopped after %d s, as when nothing reads the output", _STOP_SECONDS)
+            os._exit(status or 1)
     for block in blocks:
         if isinstance(block.error, BrokenPipeError):
             raise block.error
         if block.error is not None:
             raise Reported(USAGE_ERROR if isinstance(block.error, (ValueError, OSError)) else 1)
-    return 128 + received[0] if received else 0
+    return status

@@ -13,7 +13,7 @@ from ..checks import real_number, whole_number
 from ..publisher import DEFAULT_ENDPOINT, RECORD_TOPIC, STATS_TOPIC
 from ..subscriber import Subscriber
 from . import log
-from .output import TABLE_HEADER, DataOutput, table_row
+from .output import DataOutput
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--count", type=int, help="stop after this many records")
     add("--timeout", type=float, metavar="SECONDS", help="stop after this long without a record")
     add("--stats", action="store_true", help="show the decoder's statistics on stderr")
+    add("--curve-key", metavar="FILE", help="this client's NAME.key_secret")
+    add("--curve-server", metavar="FILE", help="the publisher's NAME.key")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -30,11 +32,11 @@ def run(arguments: argparse.Namespace) -> None:
     patience = math.inf if timeout is None else real_number("--timeout", timeout, above=0)
     topics = (RECORD_TOPIC, STATS_TOPIC) if arguments.stats else (RECORD_TOPIC,)
     output = DataOutput()
-    as_table, expected, last_record = output.is_terminal(), None, time.monotonic()
-    with closing(Subscriber(arguments.endpoint, topics)) as subscriber:
+    expected, last_record = None, time.monotonic()
+    with closing(
+        Subscriber(arguments.endpoint, topics, arguments.curve_key, arguments.curve_server)
+    ) as subscriber:
         log.info("listening to %s", arguments.endpoint)
-        if as_table:
-            output.write_lines([TABLE_HEADER.encode()])
         while remaining and time.monotonic() - last_record < patience:
             topic, text = subscriber.receive(0.1) or (None, b"")
             if topic == STATS_TOPIC:
@@ -45,6 +47,6 @@ def run(arguments: argparse.Namespace) -> None:
                     log.warning(
                         "missed %d records before seq %d", record["seq"] - expected, record["seq"]
                     )
-                output.write_lines([table_row(record).encode() if as_table else text])
+                output.write_records([text])
                 expected, last_record = record["seq"] + 1, time.monotonic()
                 remaining -= 1

@@ -11,13 +11,15 @@ from ..channel import DELAY_MODELS, EqualSnr, Field, Impairments, Population
 from ..decoders import DECODERS, DEFAULT_DECODER
 from ..format import Format
 
+MAX_FRAME_SAMPLES = 1 << 28
+
 
 def add_format_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("format").add_argument
     add("--m", type=int, help="2^M subcarriers (default 6)")
     add("--p", type=int, help="2^P slots per sub-block (default 6)")
     add("--d", type=int, help="2^D sub-blocks (default 0)")
-    add("--parity", type=_counts, metavar="0,9,...", help="tree-code bits in each sub-block")
+    add("--parity", type=whole_numbers, metavar="0,9,...", help="tree-code bits in each sub-block")
     add("--cp", type=int, help="cyclic prefix in samples (default 15 %% of 2^M)")
     add("--copies", type=int, help="slots per sub-block that a device uses, 1 or 2 (default 2)")
     add("--synchronous", action=argparse.BooleanOptionalAction, help="devices have no delays")
@@ -28,7 +30,20 @@ def add_format_options(parser: argparse.ArgumentParser) -> None:
 
 def format_from(arguments: argparse.Namespace, defaults: Mapping[str, Any] | None = None) -> Format:
     """The options given, over `defaults` such as a recording's metadata."""
-    return Format(**{**(defaults or {}), **given(arguments, (f.name for f in fields(Format)))})
+    stored, chosen = dict(defaults or {}), given(arguments, (f.name for f in fields(Format)))
+    for name, dependent in ("m", "cp"), ("d", "parity"):
+        if name in chosen and chosen[name] != stored.get(name):
+            stored.pop(dependent, None)
+    return Format(**stored | chosen)
+
+
+def check_frame_size(fmt: Format, antennas: int) -> None:
+    """Several frames are in memory at once, so refuse those that could not fit."""
+    if antennas * fmt.frame_samples > MAX_FRAME_SAMPLES:
+        raise ValueError(
+            f"a frame of {fmt.frame_samples} samples on {antennas} antennas is over the limit of "
+            f"{MAX_FRAME_SAMPLES} in all: lower --m, --p, --d or --oversample"
+        )
 
 
 def add_channel_options(parser: argparse.ArgumentParser, antennas: int, devices: int) -> None:
@@ -79,6 +94,9 @@ def add_decoder_options(parser: argparse.ArgumentParser, endpoint: str = "") -> 
     add("--zmq", default=endpoint, metavar="ENDPOINT",
         help=f"publish the records here (default {endpoint or 'nowhere'})")  # fmt: skip
     add("--wait-for-subscriber", action="store_true", help="publish nothing until there is one")
+    add("--curve-key", metavar="FILE", help="encrypt with this NAME.key_secret from `keygen`")
+    add("--curve-clients", action="append", metavar="PATH",
+        help="the clients allowed: a NAME.key, a folder of them or a list of keys; may be repeated")  # fmt: skip
 
 
 def decoder_options_from(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -90,7 +108,15 @@ def decoder_options_from(arguments: argparse.Namespace) -> dict[str, Any]:
         "endpoint": arguments.zmq or (DEFAULT_ENDPOINT if arguments.wait_for_subscriber else ""),
         **given(
             arguments,
-            ["threads", "wait_for_subscriber", "threshold", "min_confidence", "noise_power"],
+            [
+                "threads",
+                "wait_for_subscriber",
+                "threshold",
+                "min_confidence",
+                "noise_power",
+                "curve_key",
+                "curve_clients",
+            ],
         ),
     }
 
@@ -100,11 +126,11 @@ def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def _counts(text: str) -> tuple[int, ...]:
+def whole_numbers(text: str) -> tuple[int, ...]:
     try:
         return tuple(int(part) for part in text.split(","))
     except ValueError:
-        raise argparse.ArgumentTypeError(f"expected counts such as 0,12, not {text!r}") from None
+        raise argparse.ArgumentTypeError(f"expected numbers such as 0,12, not {text!r}") from None
 
 
 def _taps(text: str) -> tuple[tuple[float, float], ...]:

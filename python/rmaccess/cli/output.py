@@ -7,6 +7,10 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import orjson
+
+from ..files import write_lines
+
 TABLE_HEADER = (
     f"{'seq':>7} {'frame':>6} {'slot':>4} {'SNR dB':>7} {'delay us':>9} {'cell':>4}  payload"
 )
@@ -19,14 +23,26 @@ class DataOutput:
         sys.stdout.flush()
         self._descriptor = os.dup(1)
         os.dup2(2, 1)
-
-    def is_terminal(self) -> bool:
-        return os.isatty(self._descriptor)
+        self._needs_header = True
 
     def write_lines(self, lines: Sequence[bytes]) -> None:
-        data = memoryview(b"\n".join([*lines, b""]))
-        while data:
-            data = data[os.write(self._descriptor, data) :]
+        write_lines(self._descriptor, lines, "stdout")
+
+    def write_records(self, lines: Sequence[bytes]) -> None:
+        """A table on a terminal, JSON lines elsewhere."""
+        if lines and os.isatty(self._descriptor):
+            rows = [TABLE_HEADER] * self._needs_header + [table_row(orjson.loads(x)) for x in lines]
+            lines, self._needs_header = [row.encode() for row in rows], False
+        self.write_lines(lines)
+
+
+def status_line(stats: Mapping[str, Any]) -> str:
+    noise = "-" if stats["noise_db"] is None else f"{stats['noise_db']:.1f} dB"
+    lock = "locked" if stats["locked"] else "NO LOCK"
+    if stats["locked"] and "cfo_hz" in stats:
+        lock += f" ({stats['cfo_hz']:+.0f} Hz, {stats['clock_ppm']:+.1f} ppm)"
+    counts = ("frames", "records", "dropped", "missed", "overflows", "clipped", "queue")
+    return ", ".join([*(f"{name} {stats[name]}" for name in counts), f"noise {noise}", lock])
 
 
 def table_row(record: Mapping[str, Any]) -> str:

@@ -1,0 +1,130 @@
+"""`tx`: one or several devices, live through gr-uhd."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import time
+from collections.abc import Iterator
+
+from ..checks import whole_number
+from ..encoder import payload_value
+from ..format import Format
+from ..timing.stream import same_rate
+from . import log, options, usrp
+from .flowgraph import run_flowgraph
+from .output import DataOutput
+
+_BUFFER_SECONDS = 0.1
+_DRAIN_SECONDS = 0.3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--timing", choices=("beacon", "follow", "clock", "count"), default="beacon",
+        help="send the beacon (default), follow another radio's, use the shared clock, or none")  # fmt: skip
+    add(
+        "--devices",
+        type=int,
+        default=4,
+        help="messages a frame, each an id and a counter (default 4)",
+    )
+    add("--first-id", type=int, default=0, help="the first device's id (default 0)")
+    add("--payload", action="append", type=_hexadecimal, metavar="HEX",
+        help="send this in every frame instead; may be repeated")  # fmt: skip
+    add("--frames", type=int, default=0, help="stop after this many (default: never)")
+    add("--channel", type=int, default=0, help="the radio's channel (default 0)")
+    add("--amplitude", type=float, help="each chirp's RMS (default: the most that never clips)")
+    add("--lead", type=float, default=0.1, metavar="SECONDS", help="of timed bursts (default 0.1)")
+    add("--rx-gain", type=float, default=30.0, metavar="DB", help="to hear the beacon (default 30)")
+    usrp.add_radio_options(parser, gain=0.0)
+    options.add_format_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    fmt, channels = usrp.radio_format(arguments), [arguments.channel]
+    if arguments.payload:
+        values = [payload_value(fmt, value) for value in arguments.payload]
+        payloads, per_frame = itertools.cycle(values), len(values)
+    else:
+        per_frame = whole_number("--devices", arguments.devices, 0, 1024)
+        payloads = _ids_and_counters(fmt, arguments.first_id, per_frame)  # type: ignore[assignment]
+    DataOutput()
+    from gnuradio import blocks, gr, rmaccess, uhd
+
+    transmitter = rmaccess.transmitter(
+        fmt,
+        payloads=payloads,
+        per_frame=max(per_frame, 1),
+        frames=arguments.frames,
+        radio=True,
+        amplitude=arguments.amplitude,
+        timing=arguments.timing,
+        offset=arguments.offset,
+        clock=lambda: sink.get_time_now().get_real_secs(),
+        lead=arguments.lead,
+    )
+    top_block, ours = gr.top_block("tx"), [transmitter]
+    with usrp.radio_errors():
+        sink = usrp.open_usrp(uhd.usrp_sink, arguments, fmt, channels, arguments.gain)
+        usrp.select_port(sink, arguments.antenna_port, 1)
+        if arguments.timing == "follow":
+            source = usrp.open_usrp(uhd.usrp_source, arguments, fmt, channels, arguments.rx_gain)
+        usrp.set_time(sink, arguments)
+    if not same_rate(fmt, rate := sink.get_samp_rate()):
+        raise ValueError(
+            f"the radio gives {rate:.10g} Hz, not {fmt.sample_rate:.10g} Hz. Set master_clock_rate "
+            f"in --args to a multiple of that, or give --spacing "
+            f"{fmt.spacing * rate / fmt.sample_rate:.12g} to every radio"
+        )
+    transmitter.set_min_output_buffer(round(_BUFFER_SECONDS * rate))
+    top_block.connect(transmitter, sink)
+    top_block.msg_connect(sink, "async_msgs", transmitter, "radio")
+    if arguments.timing == "follow":
+        ours.append(front_end := rmaccess.front_end(fmt, timing="beacon"))
+        source.set_min_output_buffer(round(_BUFFER_SECONDS * rate))
+        top_block.connect(
+            source, front_end, blocks.null_sink(gr.sizeof_gr_complex * fmt.subcarriers)
+        )
+        top_block.msg_connect(front_end, "beacon", transmitter, "beacon")
+        log.info("listening for the beacon; sending only while it is heard")
+    log.info("sending %d message(s) a frame on %.10g Hz", per_frame, arguments.freq)
+
+    finished_at: list[float] = []
+
+    def has_drained() -> bool:
+        """A follower's receiver never ends, and a radio still holds the bursts sent ahead."""
+        if transmitter.finished_sending and not finished_at:
+            finished_at.append(time.monotonic())
+        wait = 2 * arguments.lead + _DRAIN_SECONDS + 2 * fmt.frame_seconds
+        return bool(finished_at) and time.monotonic() - finished_at[0] > wait
+
+    status = run_flowgraph(top_block, ours, until=has_drained)
+    while status == 0 and transmitter.finished_sending and not has_drained():
+        time.sleep(0.02)
+    log.info(
+        "sent %d messages; %d frames scaled down, %d late bursts or underflows",
+        transmitter.sent, transmitter.limited, transmitter.radio_errors,
+    )  # fmt: skip
+    return status
+
+
+def _ids_and_counters(fmt: Format, first_id: int, devices: int) -> Iterator[int]:
+    """Each device's id in the payload's upper half, and the count of its messages in the lower."""
+    low_bits = fmt.payload_bits // 2
+    ids = 1 << (fmt.payload_bits - low_bits)
+    if not 0 <= first_id <= ids - devices:
+        raise ValueError(f"--first-id and --devices must keep the ids from 0 to {ids - 1}")
+    counts = itertools.count() if devices else iter(())
+    return (
+        (first_id + k) << low_bits | count % (1 << low_bits)
+        for count in counts
+        for k in range(devices)
+    )
+
+
+def _hexadecimal(text: str) -> int:
+    try:
+        return int(text, 16)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected hexadecimal digits, not {text!r}") from None

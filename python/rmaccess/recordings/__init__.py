@@ -1,0 +1,1 @@
+"""Reading and writing recordings; docs/recordings.md lists the kinds."""

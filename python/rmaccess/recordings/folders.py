@@ -1,0 +1,64 @@
+"""Files on disk or inside an archive, read in place."""
+
+from __future__ import annotations
+
+import errno
+import os
+import tarfile
+import zipfile
+from typing import IO
+
+
+class Folder:
+    """The file system."""
+
+    def names(self) -> list[str]:
+        return []
+
+    def size(self, name: str) -> int | None:
+        """In bytes; None if there is no such file."""
+        return os.path.getsize(name) if os.path.isfile(name) else None
+
+    def open(self, name: str) -> IO[bytes]:
+        return open(name, "rb")
+
+    def describe(self, name: str) -> str:
+        return name
+
+
+class Archive(Folder):
+    """A tar file, compressed or not, or a zip file."""
+
+    def __init__(self, path: str) -> None:
+        self._path, self._is_zip = path, path.lower().endswith(".zip")
+        try:
+            if self._is_zip:
+                with zipfile.ZipFile(path) as zipped:
+                    self._sizes = {entry.filename: entry.file_size for entry in zipped.infolist()}
+            else:
+                with tarfile.open(path) as tar:
+                    self._members = {entry.name: entry for entry in tar if entry.isfile()}
+                self._sizes = {name: entry.size for name, entry in self._members.items()}
+        except (tarfile.TarError, zipfile.BadZipFile, EOFError) as error:
+            reason = str(error).splitlines()[0].rstrip(":")
+            raise ValueError(f"{path} is not a whole SigMF archive: {reason}") from None
+
+    def names(self) -> list[str]:
+        # macOS adds a ._ twin of every file.
+        return [name for name in self._sizes if not os.path.basename(name).startswith("._")]
+
+    def size(self, name: str) -> int | None:
+        return self._sizes.get(name)
+
+    def open(self, name: str) -> IO[bytes]:
+        if name not in self._sizes:
+            raise FileNotFoundError(errno.ENOENT, "not in the archive", self.describe(name))
+        if self._is_zip:
+            return zipfile.ZipFile(self._path).open(name)
+        # Each stream has its own handle, or a compressed file would be unpacked again at each turn.
+        stream = tarfile.open(self._path).extractfile(self._members[name])  # noqa: SIM115
+        assert stream
+        return stream
+
+    def describe(self, name: str) -> str:
+        return f"{self._path}:{name}" if name else self._path

@@ -1,0 +1,154 @@
+"""SigMF recordings, archives and collections."""
+
+from __future__ import annotations
+
+import json
+import posixpath
+from dataclasses import fields
+from typing import Any
+
+from ..checks import real_number, whole_number
+from ..format import MAX_ANTENNAS, Format
+from ..text import read_text
+from .datatypes import Datatype, parse_datatype
+from .folders import Folder
+from .model import Recording, Segment, Source, whole_samples
+
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+EXTENSION_VERSION = 1
+MAX_METADATA_BYTES = 16 << 20
+
+
+def read_archive(folder: Folder, datatype: Datatype | None) -> list[Recording]:
+    """One recording, or one per antenna in the order that a collection gives."""
+    collections = [name for name in folder.names() if name.endswith(COLLECTION)]
+    metas = [name for name in folder.names() if name.endswith(META)]
+    if len(collections) == 1:
+        return read_collection(folder, collections[0], datatype)
+    if len(metas) != 1:
+        raise ValueError(
+            f"{folder.describe('')} holds {len(metas)} SigMF recordings and no one collection to "
+            "order them: unpack it and name the ones to decode"
+        )
+    return [read_recording(folder, metas[0], datatype)]
+
+
+def read_collection(folder: Folder, name: str, datatype: Datatype | None) -> list[Recording]:
+    streams = _section(_load(folder, name), "collection", dict, name).get("core:streams")
+    if not isinstance(streams, list) or not 1 <= len(streams) <= MAX_ANTENNAS:
+        raise ValueError(f"{name}: core:streams must list 1 to {MAX_ANTENNAS} recordings")
+    recordings = []
+    for stream in streams:
+        base = stream.get("name") if isinstance(stream, dict) else stream
+        base = base[0] if isinstance(base, list) and base else base
+        if not isinstance(base, str):
+            raise ValueError(f"{name}: an entry of core:streams has no name")
+        base, here = base.removesuffix(META), posixpath.dirname(name)
+        # An archive keeps each recording in a folder of its own.
+        places = [posixpath.join(here, *parts) + META for parts in ([base], [base, base])]
+        meta = next((place for place in places if folder.size(place) is not None), places[0])
+        recordings.append(read_recording(folder, meta, datatype))
+    return recordings
+
+
+def read_recording(folder: Folder, name: str, datatype: Datatype | None) -> Recording:
+    """`datatype` overrides the metadata's."""
+    metadata = _load(folder, name)
+    try:
+        return _interpret(folder, name, metadata, datatype)
+    except ValueError as error:
+        raise ValueError(f"{folder.describe(name)}: {error}") from None
+
+
+def _interpret(folder: Folder, name: str, metadata: Any, datatype: Datatype | None) -> Recording:
+    from sigmf import SigMFFile
+
+    header = SigMFFile(global_info=_section(metadata, "global", dict, "the metadata"))
+    entry = header.get_global_field
+    if datatype is None:
+        if entry("core:datatype") is None:
+            raise ValueError("core:datatype is missing; give --datatype")
+        datatype = parse_datatype(entry("core:datatype"))
+    channels = whole_number("core:num_channels", entry("core:num_channels", 1), 1, MAX_ANTENNAS)
+    rate = entry("core:sample_rate")
+    rate = None if rate is None else real_number("core:sample_rate", rate, above=0)
+
+    data = name.removesuffix(META) + DATA
+    if isinstance(dataset := entry("core:dataset"), str) and dataset:
+        data = posixpath.join(posixpath.dirname(name), dataset)
+    if (size := folder.size(data)) is None:
+        raise ValueError(f"its samples should be in {folder.describe(data)}, which does not exist")
+    size -= whole_number("core:trailing_bytes", entry("core:trailing_bytes", 0), 0)
+    captures = metadata.get("captures") or [{}]
+    if not isinstance(captures, list) or not all(isinstance(c, dict) for c in captures):
+        raise ValueError("captures must be a list of objects")
+    first = whole_number("core:offset", entry("core:offset", 0), 0)
+    starts = [whole_number("core:sample_start", c.get("core:sample_start", 0), 0) for c in captures]
+    if starts != sorted(starts):
+        raise ValueError("captures must be in order of core:sample_start")
+    if starts[0] >= first:  # writers differ on whether core:offset is counted in
+        starts = [start - first for start in starts]
+
+    segments = _segments(captures, starts, size, datatype, channels)
+    source = Source(folder.describe(data), lambda: folder.open(data), datatype, channels, segments)
+    return Recording(
+        [source], rate, _indices(captures, starts), _settings(header.get_global_info())
+    )
+
+
+def _segments(
+    captures: list[dict[str, Any]], starts: list[int], size: int, datatype: Datatype, channels: int
+) -> tuple[Segment, ...]:
+    segments = []
+    headers = [
+        whole_number("core:header_bytes", c.get("core:header_bytes", 0), 0, max(size, 0))
+        for c in captures
+    ]
+    for skip, start, stop in zip([0, *headers], [0, *starts], [*starts, None], strict=True):
+        left = whole_samples(size - skip, datatype, channels) or 0
+        count = left if stop is None else min(left, stop - start)
+        segments.append(Segment(skip, count))
+        size -= skip + count * datatype.size * channels
+    return tuple(segments)
+
+
+def _indices(captures: list[dict[str, Any]], starts: list[int]) -> dict[int, int]:
+    indices: dict[int, int] = {}
+    lead = None  # of the radio's count over the file's
+    for number, (capture, start) in enumerate(zip(captures, starts, strict=True)):
+        if "core:global_index" not in capture:
+            continue
+        index = whole_number("core:global_index", capture["core:global_index"], 0, 2**63)
+        if lead is None:
+            lead = indices[0] = max(0, index - start) if number == 0 else 0
+        if index - start < lead:
+            raise ValueError(f"core:global_index goes backwards at sample {start}")
+        if index - start > lead:
+            indices[start], lead = index, index - start
+    return indices
+
+
+def _settings(header: dict[str, Any]) -> dict[str, Any]:
+    """Our own extension's fields, all optional."""
+    ours = {k.removeprefix("rmaccess:"): v for k, v in header.items() if k.startswith("rmaccess:")}
+    if whole_number("rmaccess:version", ours.pop("version", 1), 1) > EXTENSION_VERSION:
+        raise ValueError("it was written by a newer gr-rmaccess; upgrade to read it")
+    known = {field.name for field in fields(Format)}
+    if not isinstance(ours.get("format", {}), dict) or set(ours.get("format", {})) - known:
+        raise ValueError(f"rmaccess:format must be an object with keys among {sorted(known)}")
+    return ours
+
+
+def _load(folder: Folder, name: str) -> Any:
+    with folder.open(name) as stream:
+        text = read_text(stream, folder.describe(name), MAX_METADATA_BYTES)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{folder.describe(name)} is not valid JSON: {error}") from None
+
+
+def _section(metadata: Any, key: str, kind: type, name: str) -> Any:
+    if not isinstance(metadata, dict) or not isinstance(metadata.get(key), kind):
+        raise ValueError(f'{name} has no "{key}" object')
+    return metadata[key]
