@@ -18,6 +18,8 @@ def to_bits(values: Sequence[int], width: int) -> np.ndarray:
 
 def from_bits(bits: np.ndarray) -> list[int]:
     """(n, width) bits, most significant first -> n integers."""
+    if bits.shape[1] < 64:
+        return (bits @ (1 << np.arange(bits.shape[1] - 1, -1, -1))).tolist()
     packed = np.packbits(bits, axis=1)
     size, spare, data = packed.shape[1], -bits.shape[1] % 8, packed.tobytes()
     return [

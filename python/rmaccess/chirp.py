@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -21,6 +22,10 @@ class Chirps(NamedTuple):
 
     def take(self, index: np.ndarray) -> Chirps:
         return Chirps(self.slot[index], self.P[index], self.b[index])
+
+    @staticmethod
+    def join(parts: Sequence[Chirps], axis: int = 0) -> Chirps:
+        return Chirps(*(np.concatenate(column, axis) for column in zip(*parts, strict=True)))
 
 
 def chirp_sequence(P: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -29,6 +29,8 @@ def read_payloads(fmt: Format, chirps: Chirps) -> list[int | None]:
     """The inverse of `encode`; None for a message whose parity or CRC fails."""
     words = chirps_to_words(fmt, chirps)
     values = unscramble(from_bits(strip_parity(fmt, words)), fmt.message_bits)
+    if not (fmt.d or fmt.crc):
+        return [*values]
     flat = words.reshape(len(words), fmt.sub_blocks * fmt.sub_block_bits)
     valid = np.ones(len(words), bool)
     for block in range(1, fmt.sub_blocks):

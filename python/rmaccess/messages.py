@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Messages:
     cfo_hz: np.ndarray
     in_cell: np.ndarray
     confidence: np.ndarray
-    noise_power: float
+    noise_power: Any  # a float; inside the pipeline, an array with each row's
 
     def __len__(self) -> int:
         return len(self.payloads)
@@ -34,9 +35,8 @@ class Messages:
     @property
     def snr_db(self) -> np.ndarray:
         """Mean |h|**2 over the noise power, held within 200 dB so that it stays finite."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratio = np.nan_to_num(mean_power(self.h) / self.noise_power)
-        return 10 * np.log10(np.clip(ratio, 1e-20, 1e20))
+        ratio = mean_power(self.h) / np.maximum(self.noise_power, 1e-200)
+        return 10 * np.log10(np.minimum(np.maximum(ratio, 1e-20), 1e20))
 
     def take(self, index: np.ndarray) -> Messages:
         """The rows that a mask or an array of indices selects."""
@@ -55,4 +55,5 @@ class Messages:
 
 def mean_power(h: np.ndarray) -> np.ndarray:
     """(..., antennas) -> (...) mean |h|**2, in double precision."""
-    return np.square(np.abs(h), dtype=float).mean(axis=-1)
+    parts = np.ascontiguousarray(h, complex).view(float)
+    return np.einsum("...k,...k->...", parts, parts) / h.shape[-1]

@@ -13,21 +13,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .decoders.base import Decoder, NonFiniteFrame
-from .messages import Messages
+from .decoders.base import Batch, Decoder
 
 _LIVE_BACKLOG_SECONDS = 0.25
 _LIVE_BACKLOG_BYTES = 100e6
+_BATCH_FRAMES, _BATCH_BYTES, _BATCH_SECONDS = 16, 4.2e6, 0.05
 _LOWEST_EFFORT = 0.25
 _TICK_SECONDS = 1.0
 
 
-class Decoded(NamedTuple):
-    """A frame's result. `messages` is None if it held NaN or infinite samples."""
+class Job(NamedTuple):
+    """A frame's number, its time, and its symbols (antennas, symbols, N)."""
 
     frame: int
     time: float
-    messages: Messages | None
+    symbols: np.ndarray
+
+
+class Decoded(NamedTuple):
+    """Each frame's (number, time), and the result."""
+
+    stamps: list[tuple[int, float]]
+    batch: Batch
     effort: float
 
 
@@ -52,68 +59,77 @@ class Pipeline:
         self._decoder, self._live = decoder, live
         self._deliver, self._tick, self._fail = deliver, tick, fail
         self._threads = threads or usable_cores()
-        self._capacity = 2 * self._threads + 2
+        frame_bytes = 8 * antennas * fmt.symbols * fmt.subcarriers
+        self._batch_limit = max(1, min(_BATCH_FRAMES, int(_BATCH_BYTES // frame_bytes)))
+        self._batch_frames = 1
+        self._backlog = 0.0
         if live:
-            by_size = _LIVE_BACKLOG_BYTES / (8 * antennas * fmt.symbols * fmt.subcarriers)
-            backlog = min(_LIVE_BACKLOG_SECONDS / fmt.frame_seconds, by_size)
-            self._capacity = max(self._capacity, math.ceil(backlog))
+            self._backlog = min(
+                _LIVE_BACKLOG_SECONDS / fmt.frame_seconds, _LIVE_BACKLOG_BYTES / frame_bytes
+            )
+        self.depth = 0  # frames submitted and not yet delivered
         self._pool = ThreadPoolExecutor(self._threads, "rmaccess-decode")
-        self._pending: deque[Future[Decoded]] = deque()
+        self._pending: deque[tuple[Future[Decoded], int]] = deque()
         self._changed = threading.Condition()
         self._closing = False
         self._deliverer = threading.Thread(target=self._run, name="rmaccess-deliver", daemon=True)
         self._deliverer.start()
 
     @property
-    def depth(self) -> int:
-        """Frames submitted and not yet delivered."""
-        return len(self._pending)
+    def _capacity(self) -> int:
+        return max((self._threads + 2) * self._batch_frames + 1, math.ceil(self._backlog))
 
-    def has_room(self, timeout: float = 0) -> bool:
+    def room(self, timeout: float = 0) -> int:
+        """How many frames to submit together now, after waiting up to `timeout` for a full batch."""
         with self._changed:
-            return self._changed.wait_for(lambda: self.depth < self._capacity, timeout)
+            self._changed.wait_for(
+                lambda: self.depth + self._batch_frames <= self._capacity, timeout
+            )
+            free = self._capacity - self.depth
+        return self._batch_frames if free >= self._batch_frames else max(0, free) * self._live
 
     def is_idle(self, timeout: float = 0) -> bool:
         with self._changed:
             return self._changed.wait_for(lambda: not self._pending, timeout)
 
-    def submit(self, frame: int, frame_time: float, symbols: np.ndarray) -> None:
-        """Queue symbols (antennas, symbols, N), which the caller must then leave alone."""
+    def submit(self, jobs: list[Job]) -> None:
+        """Queue frames, whose symbols the caller must then leave alone."""
         with self._changed:
-            future = self._pool.submit(self._decode, frame, frame_time, symbols)
-            self._pending.append(future)
+            future = self._pool.submit(self._decode, jobs)
+            self._pending.append((future, len(jobs)))
+            self.depth += len(jobs)
         future.add_done_callback(lambda _: self._notify())
 
     def close(self) -> int:
-        """Deliver the frames being decoded and stop. Returns how many frames were never begun."""
-        cancelled = 0
+        """Deliver the frames being decoded and stop. Returns how many were left undelivered."""
         with self._changed:
-            while self._pending and self._pending[-1].cancel():
+            while self._pending and self._pending[-1][0].cancel():
                 self._pending.pop()
-                cancelled += 1
             self._closing = True
             self._changed.notify_all()
         self._deliverer.join()
         self._pool.shutdown()
-        return cancelled + len(self._pending)
+        return self.depth
 
     def _notify(self) -> None:
         with self._changed:
             self._changed.notify_all()
 
-    def _decode(self, frame: int, frame_time: float, symbols: np.ndarray) -> Decoded:
+    def _decode(self, jobs: list[Job]) -> Decoded:
         effort = 1.0
         if self._live:
             # Full effort up to a quarter of the backlog, the lowest from three quarters.
             fullness = (self.depth - self._threads) / self._capacity
             effort = float(np.interp(fullness, [0.25, 0.75], [1, _LOWEST_EFFORT]))
-        try:
-            return Decoded(frame, frame_time, self._decoder.decode(symbols, effort), effort)
-        except NonFiniteFrame:
-            return Decoded(frame, frame_time, None, effort)
+        started = time.monotonic()
+        batch = self._decoder._decode_batch([job.symbols for job in jobs], effort)
+        # Batches spread Python's overhead; keeping them brief keeps results and stops prompt.
+        pace = (time.monotonic() - started + 1e-6) / len(jobs)
+        self._batch_frames = max(1, min(self._batch_limit, int(_BATCH_SECONDS / pace)))
+        return Decoded([(job.frame, job.time) for job in jobs], batch, effort)
 
     def _has_news(self) -> bool:
-        return self._pending[0].done() if self._pending else self._closing
+        return self._pending[0][0].done() if self._pending else self._closing
 
     def _run(self) -> None:
         next_tick = time.monotonic() + _TICK_SECONDS
@@ -121,11 +137,11 @@ class Pipeline:
             while self._pending or not self._closing:
                 with self._changed:
                     self._changed.wait_for(self._has_news, next_tick - time.monotonic())
-                    ready = self._pending[0] if self._pending and self._has_news() else None
+                    ready = self._pending[0][0] if self._pending and self._has_news() else None
                 if ready:
                     self._deliver(ready.result())
                     with self._changed:
-                        self._pending.popleft()
+                        self.depth -= self._pending.popleft()[1]
                         self._changed.notify_all()
                 if time.monotonic() >= next_tick:
                     next_tick = max(next_tick + _TICK_SECONDS, time.monotonic())

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 
+import numpy as np
+
 from .bits import fixed_bits, from_bits
 
 _ROUNDS = 3
@@ -12,19 +14,20 @@ _ROUNDS = 3
 
 def scramble(values: Sequence[int], width: int) -> list[int]:
     mask, shift = (1 << width) - 1, (width + 1) // 2
-    result = list(values)
+    x = np.array(values, np.uint64 if width < 64 else object)
     for offset, factor, _ in _constants(width):
-        result = [(y := (x + offset) * factor & mask) ^ y >> shift for x in result]
-    return result
+        x = (x + offset) * factor & mask
+        x ^= x >> shift
+    return x.tolist()
 
 
 def unscramble(values: Sequence[int], width: int) -> list[int]:
     # A shift of at least half the width makes the xor-shift its own inverse.
     mask, shift = (1 << width) - 1, (width + 1) // 2
-    result = list(values)
+    x = np.array(values, np.uint64 if width < 64 else object)
     for offset, _, inverse in reversed(_constants(width)):
-        result = [((x ^ x >> shift) * inverse - offset) & mask for x in result]
-    return result
+        x = ((x ^ x >> shift) * inverse - offset) & mask
+    return x.tolist()
 
 
 @cache

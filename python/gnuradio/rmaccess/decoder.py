@@ -15,7 +15,7 @@ from rmaccess.checks import whole_number
 from rmaccess.decoders import DEFAULT_DECODER
 from rmaccess.format import MAX_ANTENNAS
 from rmaccess.framing import Collector
-from rmaccess.pipeline import Decoded, Pipeline
+from rmaccess.pipeline import Decoded, Job, Pipeline
 from rmaccess.publisher import DEFAULT_ENDPOINT, RECORD_TOPIC, STATS_TOPIC, Publisher
 from rmaccess.records import SCHEMA, to_json
 
@@ -23,7 +23,8 @@ from ._guard import GuardedBlock, guarded, log
 from ._streams import FRAME_TAG
 from ._summaries import END_OF_FRAMES, to_summary
 
-_WAIT_SECONDS = 0.002  # work() must return now and then, or the flowgraph could not be stopped
+# work() must return now and then, or the flowgraph could be neither stopped nor given more input.
+_ROOM_WAIT_SECONDS, _IDLE_WAIT_SECONDS = 0.05, 0.004
 
 
 class decoder(GuardedBlock):
@@ -35,7 +36,7 @@ class decoder(GuardedBlock):
     curve_key, curve_clients: files with the secret key and the allowed clients' keys, for CURVE.
     threads: decoding threads; 0 for one per core.
     live: never hold up the source: when behind, use less effort, then drop whole frames.
-    on_records: called with each frame's records, as a list of JSON bytes.
+    on_records: called with the records as they come, in lists of JSON bytes.
     on_stats: called with `stats()` once a second and at the end.
     Other arguments (threshold, min_confidence, ...) go to `rmaccess.make_decoder`.
 
@@ -144,7 +145,7 @@ class decoder(GuardedBlock):
         # buffer until everything has been published.
         stalled = used == self._read_ahead
         self._read_ahead = int(
-            used == available and not self._pipeline.is_idle(_WAIT_SECONDS * stalled)
+            used == available and not self._pipeline.is_idle(_IDLE_WAIT_SECONDS * stalled)
         )
         self.consume_each(used - self._read_ahead)
         return 0
@@ -154,21 +155,31 @@ class decoder(GuardedBlock):
         used, available, first = self._read_ahead, len(inputs[0]), self.nitems_read(0)
         tags = self.get_tags_in_window(0, used, available, FRAME_TAG)
         stamps = {tag.offset - first: tag.value for tag in tags}
-        while used < available and (self._live or pipeline.has_room(_WAIT_SECONDS)):
+        room, jobs = pipeline.room(0 if self._live else _ROOM_WAIT_SECONDS), []
+        while used < available and (room or self._live):
             if used in stamps:
                 self._counts["dropped"] += bool(self._collector.filled)
                 self._collector.filled = 0
-                self._stamp = pmt.to_python(stamps[used])
+                self._stamp = (
+                    pmt.to_long(pmt.car(stamps[used])),
+                    pmt.to_double(pmt.cdr(stamps[used])),
+                )
             next_stamp = min((at for at in stamps if at > used), default=available)
             used += self._collector.add(inputs, used, next_stamp)
-            if not self._collector.missing:
-                symbols = self._collector.take().reshape(self._fmt.symbols, self._antennas, -1)
-                frame, time = self._stamp
-                if pipeline.has_room():
-                    pipeline.submit(frame, time, symbols.transpose(1, 0, 2))
-                else:
-                    self._counts["dropped"] += 1
-                self._stamp = (frame + 1, time + self._fmt.frame_seconds)
+            if self._collector.missing:
+                continue
+            symbols = self._collector.take().reshape(self._fmt.symbols, self._antennas, -1)
+            job = Job(*self._stamp, symbols.transpose(1, 0, 2))
+            self._stamp = (job.frame + 1, job.time + self._fmt.frame_seconds)
+            if not room:
+                self._counts["dropped"] += 1
+                continue
+            jobs.append(job)
+            if len(jobs) == room:
+                pipeline.submit(jobs)
+                room, jobs = pipeline.room(), []
+        if jobs:
+            pipeline.submit(jobs)
         return used
 
     @guarded
@@ -181,13 +192,27 @@ class decoder(GuardedBlock):
             self.endpoint = self._publisher.endpoint
 
     def _deliver(self, decoded: Decoded) -> None:
-        fmt, messages, counts = self._fmt, decoded.messages, self._counts
-        if messages is None:
-            counts["invalid"] += 1
-            if counts["invalid"] == 1:
-                log.warning("frame %d has NaN or infinite samples; skipping such", decoded.frame)
+        fmt, batch, counts = self._fmt, decoded.batch, self._counts
+        valid = [k for k, count in enumerate(batch.counts) if count is not None]
+        if len(valid) < len(batch.counts) and not counts["invalid"]:
+            frame = decoded.stamps[batch.counts.index(None)][0]
+            log.warning("frame %d has NaN or infinite samples; such frames are skipped", frame)
+        counts["invalid"] += len(batch.counts) - len(valid)
+        if batch.messages is None:
             return
-        lines = to_json(fmt, messages, decoded.frame, counts["records"], decoded.time)
+        runs = [(*decoded.stamps[k], batch.counts[k] or 0) for k in valid]
+        lines = to_json(fmt, batch.messages, runs, counts["records"])
+        self._send_records(lines)
+        if self.is_connected("frames"):
+            for k in valid:
+                summary = to_summary(fmt, decoded.stamps[k][0], batch.frame(k))
+                self.message_port_pub(pmt.intern("frames"), summary)
+        counts["frames"] += len(valid)
+        counts["records"] += len(lines)
+        counts["hurried"] += len(valid) * (decoded.effort < 1)
+        self._noise_power = batch.noise_powers[valid[-1]]
+
+    def _send_records(self, lines: list[bytes]) -> None:
         if self._publisher:
             if self._wait:
                 self._publisher.wait_for_subscriber()
@@ -197,11 +222,6 @@ class decoder(GuardedBlock):
         if self.is_connected("pdus"):
             for line in lines:
                 self.message_port_pub(pmt.intern("pdus"), _record_pdu(line))
-        self.publish("frames", lambda: to_summary(fmt, decoded.frame, messages))
-        counts["frames"] += 1
-        counts["records"] += len(lines)
-        counts["hurried"] += decoded.effort < 1
-        self._noise_power = messages.noise_power
 
     def _report(self) -> None:
         stats = self.stats()

@@ -14,12 +14,12 @@ from rmaccess import Format
 from rmaccess.checks import whole_number
 from rmaccess.format import MAX_ANTENNAS
 from rmaccess.timing.beacon_lock import BeaconFramer
-from rmaccess.timing.stream import Frame, FrameStream
+from rmaccess.timing.stream import Frames, FrameStream
 
 from ._guard import GuardedBlock, guarded
 from ._streams import FRAME_TAG, RX_TIME_TAG, Outbox, from_time_stamp, to_time_stamp
 
-_BATCH_SAMPLES = 1 << 14  # per antenna; with fewer a call, Python's overhead dominates
+_BATCH_SAMPLES = 1 << 19  # of all antennas; with few a call, Python's overhead dominates
 _STATUS_SECONDS = 0.25
 
 
@@ -58,7 +58,7 @@ class front_end(GuardedBlock):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # GNU Radio sizes the buffers on both sides from these two.
         self.set_relative_rate(1, fmt.symbol_samples)
-        self.set_output_multiple(max(1, _BATCH_SAMPLES // fmt.symbol_samples))
+        self.set_output_multiple(max(1, _BATCH_SAMPLES // max(antennas, 8) // fmt.symbol_samples))
         self._fmt = fmt
         self._outbox = Outbox(self)
         self._has_more = False
@@ -85,20 +85,27 @@ class front_end(GuardedBlock):
             if used in stamps and not self._has_more:
                 self._stream.stamp(from_time_stamp(stamps.pop(used)))
             until = min((at for at in stamps if at >= used), default=available)
-            taken, frame = self._stream.push(inputs, used, until)
-            used, self._has_more = used + taken, frame is not None
-            if frame:
-                self._emit(frame)
+            taken, frames = self._stream.push(inputs, used, until)
+            used, self._has_more = used + taken, frames is not None
+            if frames:
+                self._emit(frames)
                 written = self._outbox.write(outputs, written)
         self._report()
         self.consume_each(used)
         return written
 
-    def _emit(self, frame: Frame) -> None:
-        stamp = pmt.cons(pmt.from_long(frame.number), pmt.from_double(frame.time))
-        self._outbox.put(frame.symbols.transpose(1, 0, 2)[None], [(0, FRAME_TAG, stamp)])
+    def _emit(self, frames: Frames) -> None:
+        tags = [
+            (
+                k * self._fmt.symbols,
+                FRAME_TAG,
+                pmt.cons(pmt.from_long(number), pmt.from_double(time)),
+            )
+            for k, (number, time) in enumerate(frames.stamps)
+        ]
+        self._outbox.put(frames.symbols.transpose(1, 0, 2)[None], tags)
         if isinstance(framer := self._stream.framer, BeaconFramer):
-            self.publish("beacon", lambda: self._beacon_message(frame.radio_time, framer))
+            self.publish("beacon", lambda: self._beacon_message(frames.radio_time, framer))
 
     def _beacon_message(self, frame_start: Fraction, framer: BeaconFramer) -> object:
         offsets = pmt.from_double(framer.drift), pmt.from_double(framer.cfo * self._fmt.sample_rate)

@@ -11,6 +11,7 @@ from ..files import check_absent, write_lines
 from ..messages import Messages
 from ..recordings.sigmf_writer import SigmfWriter, base_name
 from ..records import to_json
+from ..timing.beacon import beacon_samples
 from . import log, options
 from .flowgraph import connect_antennas, run_flowgraph
 from .output import DataOutput
@@ -38,12 +39,17 @@ def run(arguments: argparse.Namespace) -> int:
     from gnuradio import gr, rmaccess
     from gnuradio.rmaccess._recording_sink import recording_sink
 
-    written = 0
+    lead = beacon_samples(fmt) * arguments.beacon
+    written, period = 0, (lead + fmt.frame_samples) / fmt.sample_rate
 
     def write_truth(frame: int, sent: Messages) -> None:
         nonlocal written
         sent = sent.take(sent.in_cell | (sent.snr_db >= arguments.truth_floor_db))
-        write_lines(truth.fileno(), to_json(fmt, sent, frame, written), truth_path)
+        write_lines(
+            truth.fileno(),
+            to_json(fmt, sent, [(frame, frame * period, len(sent))], written),
+            truth_path,
+        )
         written += len(sent)
         bar.update()
 

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +17,6 @@ from ..format import MAX_ANTENNAS, Format
 from ..messages import Messages, mean_power
 
 
-class NonFiniteFrame(ValueError):
-    """A frame that holds NaN or infinite samples."""
-
-
 class Detections(NamedTuple):
     """Candidate messages, with the shapes of `Messages`, before parity and CRC are checked."""
 
@@ -27,6 +26,20 @@ class Detections(NamedTuple):
     cfo_hz: np.ndarray
     confidence: np.ndarray
     noise_power: float
+
+
+class Batch(NamedTuple):
+    """Several frames' messages, end to end. A frame with NaN or infinite samples has no count."""
+
+    messages: Messages | None
+    counts: list[int | None]
+    noise_powers: list[float]
+
+    def frame(self, index: int) -> Messages:
+        assert self.messages is not None
+        first = sum(filter(None, self.counts[:index]))
+        rows = np.arange(first, first + (self.counts[index] or 0))
+        return replace(self.messages.take(rows), noise_power=self.noise_powers[index])
 
 
 class Decoder(ABC):
@@ -47,34 +60,54 @@ class Decoder(ABC):
 
         An `effort` below 1 asks for about that share of the usual work.
         """
-        fmt, symbols = self.fmt, np.asarray(symbols, np.complex64)
-        shape = (fmt.symbols, fmt.subcarriers)
+        batch = self._decode_batch([symbols], effort)
+        if batch.counts[0] is None:
+            raise ValueError("the frame holds NaN or infinite samples")
+        return batch.frame(0)
+
+    def _decode_batch(self, frames: Sequence[np.ndarray], effort: float) -> Batch:
+        """Several frames at once: for one, NumPy's overhead would rival the decoding itself."""
+        real_number("effort", effort, high=1, above=0)
+        found = [
+            self._detect_checked(np.asarray(symbols, np.complex64), effort) for symbols in frames
+        ]
+        valid = [detections for detections in found if detections]
+        noise_powers = [detections.noise_power if detections else 0.0 for detections in found]
+        if not valid:
+            return Batch(None, [None] * len(found), noise_powers)
+        chirps = Chirps.join([detections.chirps for detections in valid])
+        h, delta, cfo_hz, confidence = (np.concatenate([d[k] for d in valid]) for k in range(1, 5))
+        sizes = [len(detections.h) if detections else 0 for detections in found]
+        frame_of = np.repeat(np.arange(len(found)), sizes)
+        power, payloads = mean_power(h), read_payloads(self.fmt, chirps)
+        order = iter(np.lexsort((-power, frame_of)).tolist())
+        kept: list[int] = []
+        counts: list[int | None] = []
+        for detections, size in zip(found, sizes, strict=True):
+            strongest: dict[int | None, int] = {}
+            for row in itertools.islice(order, size):
+                strongest.setdefault(payloads[row], row)
+            strongest.pop(None, None)
+            kept += strongest.values()
+            counts.append(len(strongest) if detections else None)
+        rows = np.array(kept, int)
+        noise = np.array(noise_powers)[frame_of[rows]]
+        in_cell = power[rows] > (noise if self.threshold is None else self.threshold)
+        messages = Messages(
+            [payloads[row] for row in kept],  # type: ignore[misc]  # None was taken out above
+            chirps.take(rows), h[rows], delta[rows], cfo_hz[rows], in_cell, confidence[rows], noise,
+        )  # fmt: skip
+        return Batch(messages, counts, noise_powers)
+
+    def _detect_checked(self, symbols: np.ndarray, effort: float) -> Detections | None:
+        shape = (self.fmt.symbols, self.fmt.subcarriers)
         if symbols.shape[1:] != shape or not 1 <= len(symbols) <= MAX_ANTENNAS:
             raise ValueError(
                 f"a frame has the shape (1 to {MAX_ANTENNAS} antennas, {shape[0]}, {shape[1]}), "
                 f"not {symbols.shape}"
             )
-        if not np.isfinite(symbols).all():
-            raise NonFiniteFrame("the frame holds NaN or infinite samples")
-        found = self.detect(symbols, real_number("effort", effort, high=1, above=0))
-        power = mean_power(found.h)
-        payloads = read_payloads(fmt, found.chirps)
-        strongest: dict[int, int] = {}
-        for row in np.argsort(-power, kind="stable").tolist():
-            if (payload := payloads[row]) is not None:
-                strongest.setdefault(payload, row)
-        rows = np.array(list(strongest.values()), int)
-        threshold = found.noise_power if self.threshold is None else self.threshold
-        return Messages(
-            list(strongest),
-            found.chirps.take(rows),
-            found.h[rows],
-            found.delta[rows],
-            found.cfo_hz[rows],
-            power[rows] > threshold,
-            found.confidence[rows],
-            found.noise_power,
-        )
+        parts = symbols.ravel("K").view(np.float32)
+        return self.detect(symbols, effort) if np.isfinite(parts).all() else None
 
     @abstractmethod
     def detect(self, symbols: np.ndarray, effort: float) -> Detections:

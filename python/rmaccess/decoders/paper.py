@@ -52,10 +52,10 @@ class PaperDecoder(Decoder):
         ]
         chirps = [_as_chirps(fmt, block) for block in found]
         paths = tree_decode(fmt, [chirps_to_words(fmt, block) for block in chirps])
-        chosen = [block.take(rows) for block, rows in zip(chirps, paths.T, strict=True)]
+        chosen = [block.take(rows[:, None]) for block, rows in zip(chirps, paths.T, strict=True)]
         first = [found[0][row][1] for row in paths[:, 0]]
         return Detections(
-            Chirps(*(np.stack(parts, axis=1) for parts in zip(*chosen, strict=True))),
+            Chirps.join(chosen, axis=1),
             scale * np.array([estimate.h for estimate in first], complex).reshape(-1, antennas),
             np.array([estimate.delta for estimate in first]),
             np.full(len(first), np.nan),

@@ -15,7 +15,7 @@ from .model import Recording, Source
 
 log = logging.getLogger("rmaccess")
 
-_CHUNK_SAMPLES = 1 << 14
+_CHUNK_SAMPLES = 1 << 18  # of all antennas
 _PIPE_WAIT_SECONDS = 0.1
 
 
@@ -37,10 +37,11 @@ def read_chunks(recording: Recording) -> Iterator[Chunk]:
     """
     readers = [_SourceReader(source) for source in recording.sources]
     breaks, position = sorted(recording.indices, reverse=True), 0
+    most = _CHUNK_SAMPLES // max(recording.antennas, 4)
     try:
         while True:
             index = recording.indices[breaks.pop()] if breaks and breaks[-1] == position else None
-            wanted = min(_CHUNK_SAMPLES, breaks[-1] - position if breaks else _CHUNK_SAMPLES)
+            wanted = min(most, breaks[-1] - position if breaks else most)
             parts = []
             for reader in readers:
                 parts.append((yield from reader.read(wanted, recording.antennas, position)))

@@ -13,9 +13,11 @@ from ..format import Format
 from ..ofdm import delay_ramp, demodulate, phasors
 from .window import Window
 
+_RUN_SAMPLES = 1 << 17
+
 
 class Cut(NamedTuple):
-    """A frame's number, the position of its first sample, and its symbols (antennas, symbols, N)."""
+    """One frame or several in a row: the first's number and position, and (antennas, symbols, N)."""
 
     frame: int
     position: Fraction
@@ -29,6 +31,7 @@ class Framer(ABC):
     """
 
     locked = True
+    reads_ahead = False  # whether its results are the same with more in the window than needed
 
     def __init__(self, fmt: Format, antennas: int) -> None:
         self.fmt, self.window = fmt, Window(antennas)
@@ -55,23 +58,18 @@ class Framer(ABC):
         """
         fmt, first = self.fmt, math.floor(position)
         self.used = first + round(fmt.frame_samples * (1 + stretch))
-        if position == first and not (stretch or cfo or early):
-            symbols = demodulate(fmt, self.window.read(first, self.used))
-        else:
-            starts = float(position - first) + np.arange(fmt.symbols) * fmt.symbol_samples * (
-                1 + stretch
-            )
-            whole = np.floor(starts).astype(int)
-            samples = self.window.read(
-                first - early, first - early + whole[-1] + fmt.symbol_samples
-            )
-            with np.errstate(invalid="ignore", over="ignore"):
-                if cfo:
-                    samples = samples * phasors(np.array(-2 * np.pi * cfo), 0, samples.shape[1])
-                if whole[-1] != (fmt.symbols - 1) * fmt.symbol_samples:
-                    samples = samples[:, (whole[:, None] + np.arange(fmt.symbol_samples)).ravel()]
-                lateness = (starts - whole + early) / (fmt.subcarriers * fmt.oversample)
-                symbols = demodulate(fmt, samples) * delay_ramp(fmt, -2 * np.pi * lateness)
+        starts = float(position - first) + np.arange(fmt.symbols) * fmt.symbol_samples * (
+            1 + stretch
+        )
+        whole = np.floor(starts).astype(int)
+        samples = self.window.read(first - early, first - early + whole[-1] + fmt.symbol_samples)
+        with np.errstate(invalid="ignore", over="ignore"):
+            if cfo:
+                samples = samples * phasors(np.array(-2 * np.pi * cfo), 0, samples.shape[1])
+            if whole[-1] != (fmt.symbols - 1) * fmt.symbol_samples:
+                samples = samples[:, (whole[:, None] + np.arange(fmt.symbol_samples)).ravel()]
+            lateness = (starts - whole + early) / (fmt.subcarriers * fmt.oversample)
+            symbols = demodulate(fmt, samples) * delay_ramp(fmt, -2 * np.pi * lateness)
         self.frame += 1
         return Cut(self.frame - 1, position, symbols)
 
@@ -79,16 +77,25 @@ class Framer(ABC):
 class GridFramer(Framer):
     """Frames back to back, frame 0 beginning at position `first`."""
 
+    reads_ahead = True
+
     def __init__(self, fmt: Format, antennas: int, first: Fraction | int = 0) -> None:
         super().__init__(fmt, antennas)
-        self._first = first
+        self._first, self._size = first, antennas * fmt.frame_samples
         self.window.discard_before(self._start())
 
     def needed(self) -> int:
         return self._start() + self.fmt.frame_samples
 
     def step(self) -> Cut:
-        cut = self._cut(Fraction(self._first + self.frame * self.fmt.frame_samples))
+        length, start = self.fmt.frame_samples, self._start()
+        if self._first == math.floor(self._first):  # on whole samples, a run is one transform
+            count = min((self.window.end - start) // length, max(1, _RUN_SAMPLES // self._size))
+            self.used, self.frame = start + count * length, self.frame + count
+            symbols = demodulate(self.fmt, self.window.read(start, self.used))
+            cut = Cut(self.frame - count, Fraction(start), symbols)
+        else:
+            cut = self._cut(Fraction(self._first + self.frame * length))
         self.window.discard_before(self._start() - 1)  # `place_next` may move it back a little
         return cut
 

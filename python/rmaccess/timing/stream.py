@@ -18,11 +18,14 @@ from .resampling import Resampler
 _CLIP_SHARE = 0.99  # of full scale
 
 
-class Frame(NamedTuple):
-    """`time` counts seconds from the stream's start, or is the radio's own under clock timing."""
+class Frames(NamedTuple):
+    """One frame or several in a row: each one's (number, time), and (antennas, symbols, N).
 
-    number: int
-    time: float
+    A time counts seconds from the stream's start, or is the radio's own under clock timing.
+    `radio_time` is the first frame's, exactly.
+    """
+
+    stamps: list[tuple[int, float]]
     radio_time: Fraction
     symbols: np.ndarray
 
@@ -86,8 +89,10 @@ class FrameStream:
         if self._timing == "clock":
             self._align()
 
-    def push(self, pieces: Sequence[np.ndarray], first: int, stop: int) -> tuple[int, Frame | None]:
-        """Offer piece[first:stop] of each antenna. Returns how many it took, and at most one frame.
+    def push(
+        self, pieces: Sequence[np.ndarray], first: int, stop: int
+    ) -> tuple[int, Frames | None]:
+        """Offer piece[first:stop] of each antenna. Returns how many it took, and perhaps some frames.
 
         Call again, with no samples if need be, until it gives neither.
         """
@@ -101,12 +106,14 @@ class FrameStream:
         ):
             if missing <= 0:
                 if cut := self.framer.step():
-                    return taken, self._frame(*cut)
+                    return taken, self._frames(*cut)
             elif self._held.size:
                 window.append(self._held, 0, count := min(missing, self._held.shape[1]))
                 self._held = self._held[:, count:]
             else:
-                taken += self._take(pieces, first + taken, min(missing, stop - first - taken))
+                offered = stop - first - taken
+                wanted = offered if self.framer.reads_ahead else min(missing, offered)
+                taken += self._take(pieces, first + taken, wanted)
         return taken, None
 
     def status(self) -> dict[str, Any]:
@@ -150,14 +157,18 @@ class FrameStream:
         # Time stamps are rounded, which must not move a frame off a whole sample.
         self.framer.place_next(Fraction(round(start * self._rate * 256), 256))
 
-    def _frame(self, number: int, position: Fraction, symbols: np.ndarray) -> Frame:
-        elapsed = position / self._rate
-        radio_time = (self._origin or 0) + elapsed
-        if self._timing == "clock":
+    def _frames(self, number: int, position: Fraction, symbols: np.ndarray) -> Frames:
+        fmt, radio_time = self._fmt, (self._origin or 0) + position / self._rate
+        count = symbols.shape[1] // fmt.symbols
+        if self._grid_index is None:
+            times = [
+                float(position + k * fmt.frame_samples) / float(self._rate) for k in range(count)
+            ]
+        else:
+            first, period = self._grid_index + number, exact_frame_seconds(fmt)
+            times = [float((first + k) * period + self._offset) for k in range(count)]
             self._align()
-        return Frame(
-            number, float(radio_time if self._timing == "clock" else elapsed), radio_time, symbols
-        )
+        return Frames(list(enumerate(times, number)), radio_time, symbols)
 
 
 def exact_frame_seconds(fmt: Format) -> Fraction:

@@ -66,7 +66,7 @@ def is_remains(state: State, index: int) -> bool:
     What a delay spills past the prefix has its direction, may be in the next slot, and is brief:
     it matches only the few chirps that are smooth across the band.
     """
-    settings, device, gains = state.settings[0], state.devices[index], state.gains[index, 0, 0]
+    settings, device, gains = state.settings[0], state.devices[index], state.gains[0, index, 0]
     own = inner(gains, gains).real + TINY
     # Below m = 5 there are so few couplings that they tell nothing.
     is_smooth = settings.m >= 5 and device.couplings[0] | device.couplings[1] == 0
@@ -75,7 +75,7 @@ def is_remains(state: State, index: int) -> bool:
     for slot in device.slots:
         for near in range(max(slot - is_smooth, 0), min(slot + is_smooth + 1, len(state.slots))):
             for other in state.members[near, : state.slots[near].count]:
-                suspect, theirs = state.devices[other], state.gains[other, 0, 0]
+                suspect, theirs = state.devices[other], state.gains[0, other, 0]
                 ratio = inner(theirs, theirs).real / own
                 spacing = suspect.slots[0] ^ suspect.slots[1]
                 same_slots = near == slot and spacing == device.slots[0] ^ device.slots[1]
@@ -93,7 +93,7 @@ def is_aligned(state: State, index: int, gains: np.ndarray) -> bool:
     """Whether `gains` point the way of one of the device's first two terms."""
     overlap = 0.0
     for term in range(min(state.devices[index].terms, 2)):
-        theirs = state.gains[index, 0, term]
+        theirs = state.gains[term, index, 0]
         overlap = max(overlap, squared(inner(theirs, gains)) / (inner(theirs, theirs).real + TINY))
     return overlap > 0.6 * inner(gains, gains).real
 

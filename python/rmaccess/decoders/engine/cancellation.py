@@ -39,7 +39,7 @@ def put_back(state: State, index: int) -> None:
         slot = device.slots[copy]
         for term in range(device.terms):
             write_pattern(state, index, copy, term)
-            pattern, gains = state.rows[TEMPORARY], state.gains[index, copy, term]
+            pattern, gains = state.rows[TEMPORARY], state.gains[term, index, copy]
             state.slots[slot].energy = add_outer(state.residual[slot], 1.0, gains, pattern)
             gains[:] = 0
 
@@ -52,7 +52,7 @@ def touch_up(state: State, index: int, copy: int) -> None:
     Y, before = state.residual[slot], state.slots[slot].energy
     for term in range(device.terms):
         write_pattern(state, index, copy, term)
-        pattern, gains = state.rows[TEMPORARY], state.gains[index, copy, term]
+        pattern, gains = state.rows[TEMPORARY], state.gains[term, index, copy]
         project(Y, pattern, correction)
         state.slots[slot].energy = add_outer(Y, -1.0, correction, pattern)
         for antenna in range(len(gains)):
@@ -78,8 +78,8 @@ def cancel(state: State, index: int, levels: tuple[float, float]) -> None:
             state.vectors[FITTED : FITTED + 2] = 0
             device.terms, may_grow = term, False
         replace_gains(state, index, term)
-    while may_grow and device.terms < state.gains.shape[2]:
-        state.gains[index, :, device.terms] = 0
+    while may_grow and device.terms < len(state.gains):
+        state.gains[device.terms, index, :] = 0
         if fit_term(state, index, device.terms, levels) < significant:
             break
         replace_gains(state, index, device.terms)
@@ -91,7 +91,7 @@ def fit_term(state: State, index: int, term: int, levels: tuple[float, float]) -
     """Put the term's least-squares gains in the FITTED vectors; returns their energy over noise."""
     evidence = 0.0
     for copy in range(state.settings[0].copies):
-        fitted, gains = state.vectors[FITTED + copy], state.gains[index, copy, term]
+        fitted, gains = state.vectors[FITTED + copy], state.gains[term, index, copy]
         write_pattern(state, index, copy, term)
         project(state.residual[state.devices[index].slots[copy]], state.rows[TEMPORARY], fitted)
         for antenna in range(len(gains)):
@@ -106,7 +106,7 @@ def replace_gains(state: State, index: int, term: int) -> None:
     for copy in range(state.settings[0].copies):
         slot, fitted = state.devices[index].slots[copy], state.vectors[FITTED + copy]
         write_pattern(state, index, copy, term)
-        pattern, gains = state.rows[TEMPORARY], state.gains[index, copy, term]
+        pattern, gains = state.rows[TEMPORARY], state.gains[term, index, copy]
         for antenna in range(len(gains)):
             fitted[antenna], gains[antenna] = fitted[antenna] - gains[antenna], fitted[antenna]
         state.slots[slot].energy = add_outer(state.residual[slot], -1.0, fitted, pattern)

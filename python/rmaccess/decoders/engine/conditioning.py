@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...format import Format
+from .algebra import squared
 from .compiler import kernel
 
 MAX_TONES = 3
@@ -13,51 +14,69 @@ _NOISY_RATIO = 4.0
 
 
 @kernel
-def survey(symbols: np.ndarray, powers: np.ndarray, spectrum: np.ndarray) -> float:
-    """Fill each (symbol, antenna)'s mean power, and the spectrum with all rows weighing the same.
+def survey(
+    symbols: np.ndarray, powers: np.ndarray, spectrum: np.ndarray, weights: np.ndarray
+) -> tuple[float, bool]:
+    """Fill each (symbol, antenna)'s power, each antenna's weight, and the spectrum's shape.
 
-    Returns the highest of those powers.
+    Returns the scale that the weights share, and whether a subcarrier stands out as a tone would.
     """
     count, antennas, size = symbols.shape
     highest = 0.0
-    spectrum[:] = 0
+    for n in range(size):
+        spectrum[n] = 0
     for symbol in range(count):
         for antenna in range(antennas):
             row, summed = symbols[symbol, antenna], 0.0
             for n in range(size):
-                summed += np.float64(row[n].real) ** 2 + np.float64(row[n].imag) ** 2
+                summed += squared(np.complex128(row[n]))  # single precision could overflow
             powers[symbol, antenna] = summed / size
             highest = max(highest, summed / size)
-            weight = 1 / (summed + 1e-300)
             for n in range(size):
-                spectrum[n] += weight * (
-                    np.float64(row[n].real) ** 2 + np.float64(row[n].imag) ** 2
-                )
-    return highest
+                spectrum[n] += squared(np.complex128(row[n])) * (1 / (summed + 1e-300))
+    scale = highest**-0.5 if highest > 1e-70 else 1.0
+    weigh_antennas(powers, scale, weights)
+    limit = 0.0
+    for n in range(size):
+        limit = max(limit, spectrum[n] / tone_ratio(powers.size))
+    below = 0
+    for n in range(size):
+        below += spectrum[n] < limit
+    return scale, 2 * below > size
 
 
-def antenna_weights(powers: np.ndarray, highest: float) -> np.ndarray:
-    """Scale factors that bring the peak to 1, and a noisy antenna's floor down to the others'."""
-    weights = np.full(powers.shape[1], highest**-0.5 if highest > 1e-70 else 1.0)
-    if len(powers) >= 16:  # with fewer symbols the quietest tells of fading, not of noise
-        floors = powers.min(axis=0)
-        live = np.sort(floors[floors > 0])
-        if len(live) and live[-1] > _NOISY_RATIO * (usual := live[len(live) // 2]):
-            noisy = floors > _NOISY_RATIO * usual
-            weights[noisy] *= np.sqrt(usual / floors[noisy])
-    return weights.astype(np.float32)
+@kernel
+def weigh_antennas(powers: np.ndarray, scale: float, weights: np.ndarray) -> None:
+    """`scale` for each antenna, but less for one whose floor is far above the others'."""
+    count, antennas = powers.shape
+    logs = live = 0.0
+    for antenna in range(antennas):
+        floor = 1e300
+        for symbol in range(count):
+            floor = min(floor, powers[symbol, antenna])
+        weights[antenna] = floor * scale**2
+        if weights[antenna] > 0:
+            logs, live = logs + np.log(weights[antenna]), live + 1
+    for antenna in range(antennas):
+        floor, share = weights[antenna], 1.0
+        # With few symbols the quietest tells of fading, not of noise.
+        if count >= 16 and floor > 0 and live > 1:
+            usual = np.exp((logs - np.log(floor)) / (live - 1))
+            share = usual / floor if floor > _NOISY_RATIO * usual else 1.0
+        weights[antenna] = scale * np.sqrt(share)
 
 
-def find_tones(
-    fmt: Format, symbols: np.ndarray, powers: np.ndarray, spectrum: np.ndarray
-) -> list[np.ndarray]:
-    """Orthonormal patterns (N,) of the steady tones in symbols (count, antennas, N), DC included."""
-    # A spectrum from few rows has high peaks by chance.
-    ratio = _TONE_RATIO + 20 / np.sqrt(powers.size)
-    if spectrum.max() <= ratio * np.sort(spectrum)[len(spectrum) // 2]:
-        return []
-    rows = symbols.reshape(powers.size, -1) / np.sqrt(powers.reshape(-1, 1) + 1e-300)
-    rows = rows[:: len(rows) // 256 | 1]
+@kernel
+def tone_ratio(rows: int) -> float:
+    """A spectrum from few rows has high peaks by chance."""
+    return _TONE_RATIO + 20 / np.sqrt(rows)
+
+
+def find_tones(fmt: Format, symbols: np.ndarray, powers: np.ndarray) -> list[np.ndarray]:
+    """Orthonormal patterns (N,) of the steady tones in symbols (count, antennas, N), DC too."""
+    ratio, stride = tone_ratio.py_func(powers.size), powers.size // 128 | 1
+    levels = np.sqrt(powers.reshape(-1, 1)[::stride] + 1e-300)
+    rows = symbols.reshape(powers.size, -1)[::stride] / levels
     tones: list[np.ndarray] = []
     while len(tones) < min(MAX_TONES, fmt.subcarriers // 8):
         spectrum = (rows.real**2 + rows.imag**2).sum(axis=0)

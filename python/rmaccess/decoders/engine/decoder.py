@@ -14,9 +14,10 @@ from ...chirp import Chirps
 from ...format import Format
 from ..base import Decoder, Detections
 from . import compiler
-from .conditioning import antenna_weights, find_tones, survey
+from .conditioning import find_tones, survey
 from .efforts import Effort
-from .frame import Readings, decode_sub_block
+from .frame import SILENCE, decode_sub_block
+from .report import Readings
 from .stitching import stitch
 from .workspace import Workspace
 
@@ -55,11 +56,14 @@ class EngineDecoder(Decoder):
     def prepare(self) -> None:
         with _COMPILING:
             if not self._prepared:
-                space = Workspace(Format(m=3, p=1), self._effort, 1)
-                symbols, weights = np.zeros((2, 1, 8), np.complex64), np.ones(1, np.float32)
+                space = Workspace(Format(m=3, p=1), self._effort, 1, 0.0)
+                symbols, weights = np.zeros((2, 1, 8), np.complex64), space.weights
                 self._decode, self._survey = compiler.compile_now(
                     (self._entry, (symbols, weights, *space.arguments, space.levels[0])),
-                    (compiler.cached_entry(survey), (symbols, space.powers, space.spectrum)),
+                    (
+                        compiler.cached_entry(survey),
+                        (symbols, space.powers, space.spectrum, weights),
+                    ),
                 )
                 self._prepared = True
 
@@ -68,41 +72,40 @@ class EngineDecoder(Decoder):
         space = getattr(self._threads, "space", None)
         if space is None or space.antennas != antennas:
             self.prepare()
-            space = self._threads.space = Workspace(self.fmt, self._effort, antennas)
+            gate = default_gate(antennas) if self._min_confidence is None else self._min_confidence
+            space = self._threads.space = Workspace(self.fmt, self._effort, antennas, gate)
         return space
 
     def detect(self, symbols: np.ndarray, effort: float) -> Detections:
         fmt, space = self.fmt, self.workspace(len(symbols))
         symbols = np.ascontiguousarray(symbols.transpose(1, 0, 2))
-        weights = antenna_weights(space.powers, self._survey(symbols, space.powers, space.spectrum))
-        space.start_frame(find_tones(fmt, symbols, space.powers, space.spectrum), effort)
+        scale, has_tone = self._survey(symbols, space.powers, space.spectrum, space.weights)
+        space.start_frame(find_tones(fmt, symbols, space.powers) if has_tone else [], effort)
         blocks = []
         for block, levels in enumerate(space.levels):
             part = symbols[block * fmt.slots : (block + 1) * fmt.slots]
-            count = self._decode(part, weights, *space.arguments, levels)
+            count = self._decode(part, space.weights, *space.arguments, levels)
             blocks.append(Readings(*[column[:count].copy() for column in space.readings]))
-        levels = np.sort(space.levels, axis=None)
-        noise_power = float(levels[len(levels) // 4]) / float(weights.max()) ** 2
-        paths, confidence = self._join(blocks)
-        gate = self._min_confidence
-        passed = confidence >= (default_gate(space.antennas) if gate is None else gate)
-        paths, first, rows = paths[passed], blocks[0], paths[passed, 0]
-        parts = [Chirps(*block[:3]).take(paths[:, [j]]) for j, block in enumerate(blocks)]
-        chirps = Chirps(*(np.concatenate(column, axis=1) for column in zip(*parts, strict=True)))
-        confidence = confidence[passed]
-        cfo_hz = first.cfo[rows] * fmt.spacing
-        return Detections(chirps, first.h[rows], first.delta[rows], cfo_hz, confidence, noise_power)
+        # Silent slots, such as those past the end of a recording, say nothing of the noise.
+        heard = sorted(x for x in space.levels.ravel().tolist() if x > 2 * SILENCE) or [0.0]
+        noise_power = heard[len(heard) // 4] / scale**2
+        if len(blocks) > 1:
+            return self._join(blocks, space.gate, noise_power)
+        slot, P, b, h, delta, cfo_hz, _, confidence = blocks[0]
+        chirps = Chirps(slot[:, None], P[:, None], b[:, None])
+        return Detections(chirps, h, delta, cfo_hz, confidence, noise_power)
 
-    def _join(self, blocks: list[Readings]) -> tuple[np.ndarray, np.ndarray]:
-        """Each message's row in each sub-block, and its confidence."""
-        if len(blocks) == 1:
-            return np.arange(len(blocks[0].slot))[:, None], blocks[0].confidence
+    def _join(self, blocks: list[Readings], gate: float, noise_power: float) -> Detections:
         paths, confidence = self._stitch(self.fmt, blocks)
         for index, block in enumerate(blocks):
             # Another reading of this chirp would also have to pass the checks that cover it.
             checks = sum(self.fmt.parity[index:]) * math.log(2)
             confidence = np.minimum(confidence, block.confidence[paths[:, index]] + checks)
-        return paths, confidence
+        paths, confidence = paths[confidence >= gate], confidence[confidence >= gate]
+        parts = [Chirps(*block[:3]).take(paths[:, [j]]) for j, block in enumerate(blocks)]
+        first = Readings(*[column[paths[:, 0]] for column in blocks[0]])
+        chirps = Chirps.join(parts, axis=1)
+        return Detections(chirps, first.h, first.delta, first.cfo_hz, confidence, noise_power)
 
 
 def default_gate(antennas: int) -> float:

@@ -12,7 +12,7 @@ from .algebra import squared
 from .compiler import kernel
 from .screen import other_slot
 from .search import walsh_hadamard
-from .simd import LANES, bit_count, lane_numbers, load, total, walsh
+from .simd import LANES, bit_count, lane_numbers, load, power, total, walsh
 from .state import State
 
 
@@ -25,12 +25,15 @@ def move_to_neighbour(state: State, index: int, flat: np.ndarray, spectrum: np.n
     walsh_hadamard(spectrum, size, LANES)
     # Against a neighbour, the row is i**(+-u.a): a constant and one Walsh function, equally strong.
     constant, best, best_u, turn = np.complex128(total(load(spectrum, 0))), 1.2, 0, 0j
-    for u in range(3, size // settings.copies):  # the top bit would swap the copies' roles
-        if bit_count(u) > 1:
-            value = total(load(spectrum, u & -LANES) * walsh(lane_numbers(), u))
+    for block in range(0, size // settings.copies, LANES):  # the top bit would swap the copies
+        entries = load(spectrum, block)
+        if LANES * total(power(entries)) < 0.25 * squared(constant):
+            continue
+        for u in range(block, min(block + LANES, size // settings.copies)):
+            value = total(entries * walsh(lane_numbers(), u))
             for sign in 1j, -1j:
                 gain = squared(constant + sign * value) / (2 * squared(constant) + 1e-300)
-                if gain > best:
+                if gain > best and bit_count(u) > 1:
                     best, best_u, turn = gain, u, sign
     if best_u == 0:
         return False

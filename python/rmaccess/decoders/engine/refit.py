@@ -86,7 +86,7 @@ def cancel_afresh(state: State, index: int) -> None:
     state.devices[index].terms = 1
     write_signatures(state, index)
     for copy in range(state.settings[0].copies):
-        state.gains[index, copy, 0] = 0
+        state.gains[0, index, copy] = 0
         touch_up(state, index, copy)
 
 
@@ -115,7 +115,7 @@ def listen(state: State, index: int, levels: tuple[float, float]) -> tuple[float
     settings, device = state.settings[0], state.devices[index]
     copies, antennas, size = settings.copies, state.residual.shape[1], state.residual.shape[3]
     target, beam, combined = state.vectors[TARGET], state.vectors[BEAM], state.rows[COMBINED]
-    first, second = state.gains[index, 0, 0], state.gains[index, copies - 1, 0]
+    first, second = state.gains[0, index, 0], state.gains[0, index, copies - 1]
     turn, weight = unit(inner(second, first)), levels[0] / (levels[0] + levels[1])
     for antenna in range(antennas):
         target[antenna] = (1 - weight) * first[antenna] + weight * turn * second[antenna]
@@ -140,7 +140,7 @@ def listen(state: State, index: int, levels: tuple[float, float]) -> tuple[float
         steer(state, slot, target, loading, steps)
         beamform(state.residual[slot], beam, heard)
         left = correlate(heard, clean, 0, size) * (1 / size)
-        gain = inner(beam, state.gains[index, copy, 0]) + left
+        gain = inner(beam, state.gains[0, index, copy]) + left
         # Each cancelled device has soaked up noise: by its gains, and by being the best of many.
         freedom = max(size - 1 - 2 * state.slots[slot].count / copies, size / 4)
         noise = max(energy(heard) - size * squared(left), 0.0) / freedom
@@ -152,7 +152,7 @@ def listen(state: State, index: int, levels: tuple[float, float]) -> tuple[float
             flat = load(heard, n) * conj(load(clean, n)) + (gain - left)
             store(combined, n, load(combined, n) + scale * flat)
         for term in range(1, device.terms):
-            bend = scale * inner(beam, state.gains[index, copy, term])
+            bend = scale * inner(beam, state.gains[term, index, copy])
             for n in range(0, size, LANES):
                 store(combined, n, load(combined, n) + bend * load(state.polynomials[term], n))
         amplitude, precision = magnitude(gain) / expected, size * expected**2 / noise

@@ -137,8 +137,8 @@ def admit(state: State, slot: int, strength: float) -> bool:
 @kernel
 def is_faint(state: State, index: int, slot: int) -> bool:
     """Whether the device is far below both the quietest level and a crowded slot's first find."""
-    settings, gains = state.settings[0], state.gains[index, 0, 0]
-    own, first = inner(gains, gains).real, state.gains[state.members[slot, 0], 0, 0]
+    settings, gains = state.settings[0], state.gains[0, index, 0]
+    own, first = inner(gains, gains).real, state.gains[0, state.members[slot, 0], 0]
     is_crowded = state.slots[slot].count >= settings.crowd
     is_low = own * state.residual.shape[3] < settings.depth * settings.quiet
     return is_crowded and is_low and 8 * own < inner(first, first).real

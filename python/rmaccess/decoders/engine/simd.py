@@ -21,7 +21,8 @@ LANES = 8
 _I32 = ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_I32, LANES)
 _PAIR = ir.LiteralStructType([_FLOATS, _FLOATS])
-_FAST = ("fast",)
+# Not "reassoc": LLVM would string the sums into one long chain and spill registers.
+_FAST = ("contract", "nnan", "ninf", "nsz")
 
 
 class _Vector(types.Type):

@@ -23,6 +23,7 @@ SETTINGS = np.dtype(
         ("m", "i8"),
         ("copies", "i8"),
         ("synchronous", "?"),
+        ("spacing", "f8"),
         ("symbol_length", "f8"),  # with its prefix, in FFT windows
         ("patience", "i8", 2),  # failed searches in a row that end a quiet slot, and a loud one
         ("budget", "i8"),  # searches and refits in all
@@ -33,6 +34,7 @@ SETTINGS = np.dtype(
         ("screen_level", "f8"),  # strengths needed to be tried, cancelled and reported
         ("cancel_level", "f8"),
         ("report_level", "f8"),
+        ("gate", "f8"),  # the confidence needed to be reported
         ("tones", "i8"),
         ("devices", "i8"),  # rows of State.devices in use
         ("work", "i8"),
@@ -85,7 +87,7 @@ class State(NamedTuple):
     members: np.ndarray  # (slots, most per slot) the devices in each
     devices: np.ndarray  # (capacity,) DEVICE
     signatures: np.ndarray  # (capacity, copies, 2, N)
-    gains: np.ndarray  # (capacity, copies, terms, antennas) complex
+    gains: np.ndarray  # (terms, capacity, copies, antennas) complex
     polynomials: np.ndarray  # (terms, N) orthogonal, each of energy N
     tones: np.ndarray  # (most, 2, N) orthonormal; taken out of the frame and of every signature
     leakage: np.ndarray  # (3, 2, 2N) tables and scratch for `shift_frequency`

@@ -10,7 +10,7 @@ from ...chirp import Chirps, chirps_to_words
 from ...format import Format
 from ...ofdm import wrap
 from ...tree_code import check_matrix, syndrome
-from .frame import Readings
+from .report import Readings
 
 _PATHS_PER_ROOT = 4
 _MAX_PAIRS = 1 << 18  # compared for each sub-block, which bounds the work

@@ -10,7 +10,7 @@ from ...format import Format
 from .acceptance import strength_level
 from .conditioning import MAX_TONES
 from .efforts import Effort
-from .frame import new_readings
+from .report import new_readings
 from .schedule import ATTEMPT
 from .search import new_paths
 from .signature import leakage_tables
@@ -25,8 +25,8 @@ _FALSE_CANCEL_BITS, _FALSE_RECORD_BITS = 9, 20
 
 
 class Workspace:
-    def __init__(self, fmt: Format, effort: Effort, antennas: int) -> None:
-        self.antennas, self._effort = antennas, effort
+    def __init__(self, fmt: Format, effort: Effort, antennas: int, gate: float) -> None:
+        self.antennas, self._effort, self.gate = antennas, effort, gate
         size = fmt.subcarriers
         per_slot, terms = min(size * 3 // 4, _MAX_PER_SLOT), min(_MAX_TERMS, size // 8)
         device_bytes = fmt.copies * (8 * size + 16 * terms * antennas)
@@ -36,6 +36,8 @@ class Workspace:
         self.settings = np.zeros(1, SETTINGS)
         for name, value in _settings(fmt, effort, antennas).items():
             self.settings[name] = value
+        # Parity can vouch for a doubtful chirp, so with sub-blocks the gate comes after stitching.
+        self.settings["gate"] = -1e9 if fmt.d else gate
         self.state = State(
             self.settings,
             aligned_zeros(fmt.slots, antennas, 2, size),
@@ -43,7 +45,7 @@ class Workspace:
             np.zeros((fmt.slots, per_slot), np.int64),
             np.zeros(capacity, DEVICE),
             aligned_zeros(capacity, fmt.copies, 2, size),
-            np.zeros((capacity, fmt.copies, terms, antennas), complex),
+            np.zeros((terms, capacity, fmt.copies, antennas), complex),
             _polynomials(terms, size),
             aligned_zeros(MAX_TONES, 2, size),
             leakage_tables(size, fmt.oversample),
@@ -58,6 +60,7 @@ class Workspace:
         self.levels = np.zeros((fmt.sub_blocks, fmt.slots))
         self.powers = np.zeros((fmt.symbols, antennas))
         self.spectrum = np.zeros(size)
+        self.weights = np.ones(antennas, np.float32)
         self._share = 0.0
 
     def start_frame(self, tones: list[np.ndarray], share: float) -> None:
@@ -80,6 +83,7 @@ def _settings(fmt: Format, effort: Effort, antennas: int) -> dict[str, object]:
         "m": fmt.m,
         "copies": fmt.copies,
         "synchronous": fmt.synchronous,
+        "spacing": fmt.spacing,
         "symbol_length": 1 + fmt.cp / fmt.subcarriers,
         "depth": effort.depth,
         "crowd": math.ceil(effort.crowd * fmt.subcarriers),
