@@ -5,6 +5,7 @@ from rmaccess import Device, DeviceList, EqualSnr, Field, Format, Impairments
 from .channel_emulator import channel_emulator
 from .decoder import decoder
 from .front_end import front_end
+from .live_view import live_view
 from .receiver import receiver
 from .score import score
 from .transmitter import transmitter
@@ -19,6 +20,7 @@ __all__ = [
     "channel_emulator",
     "decoder",
     "front_end",
+    "live_view",
     "receiver",
     "score",
     "transmitter",

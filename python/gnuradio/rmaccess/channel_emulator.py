@@ -65,6 +65,10 @@ class channel_emulator(GuardedBlock):
         self._outbox = Outbox(self)
         self._frame = 0
 
+    @property
+    def background(self) -> Population | None:
+        return self._channel.population
+
     def set_background(self, background: Population | None) -> None:
         """Change the background devices from the next frame on."""
         self._channel.population = background

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -25,6 +26,7 @@ from ._summaries import END_OF_FRAMES, to_summary
 
 # work() must return now and then, or the flowgraph could be neither stopped nor given more input.
 _ROOM_WAIT_SECONDS, _IDLE_WAIT_SECONDS = 0.05, 0.004
+_SNAPSHOT_SECONDS = 0.1
 
 
 class decoder(GuardedBlock):
@@ -40,8 +42,9 @@ class decoder(GuardedBlock):
     on_stats: called with `stats()` once a second and at the end.
     Other arguments (threshold, min_confidence, ...) go to `rmaccess.make_decoder`.
 
-    Message ports: `pdus` gives each record, `frames` a summary of each frame, and `stats` the
-    statistics. `status` takes dicts, such as the front end's, to add to the statistics.
+    Message ports: `pdus` gives each record, `frames` a summary of each frame, `snapshots` at most
+    ten such summaries a second for displays, and `stats` the statistics. `status` takes dicts,
+    such as the front end's, to add to the statistics.
     """
 
     def __init__(
@@ -63,7 +66,7 @@ class decoder(GuardedBlock):
         self._antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
         vector = (np.complex64, self._antennas * fmt.subcarriers)
         super().__init__("rmaccess_decoder", in_sig=[vector], out_sig=None)
-        self.add_output_ports("pdus", "frames", "stats")
+        self.add_output_ports("pdus", "frames", "snapshots", "stats")
         self.add_input_port("status", self._on_status)
         if wait_for_subscriber and not endpoint:
             raise ValueError("waiting for a subscriber needs an endpoint to publish on")
@@ -84,7 +87,7 @@ class decoder(GuardedBlock):
         self._publisher: Publisher | None = None
         self._status: dict[str, Any] = {"overflows": 0, "missed": 0, "clipped": 0, "locked": False}
         self._counts = dict.fromkeys(["frames", "records", "dropped", "invalid", "hurried"], 0)
-        self._noise_power = 0.0
+        self._noise_power = self._snapshot_time = 0.0
         self.endpoint = endpoint
         self._bind()
         self._decoder.prepare()
@@ -207,6 +210,9 @@ class decoder(GuardedBlock):
             for k in valid:
                 summary = to_summary(fmt, decoded.stamps[k][0], batch.frame(k))
                 self.message_port_pub(pmt.intern("frames"), summary)
+        if time.monotonic() - self._snapshot_time > _SNAPSHOT_SECONDS:
+            self._snapshot_time, last = time.monotonic(), valid[-1]
+            self.publish("snapshots", lambda: to_summary(fmt, runs[-1][0], batch.frame(last)))
         counts["frames"] += len(valid)
         counts["records"] += len(lines)
         counts["hurried"] += len(valid) * (decoded.effort < 1)

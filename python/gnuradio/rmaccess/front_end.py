@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import pmt
@@ -59,7 +60,7 @@ class front_end(GuardedBlock):
         # GNU Radio sizes the buffers on both sides from these two.
         self.set_relative_rate(1, fmt.symbol_samples)
         self.set_output_multiple(max(1, _BATCH_SAMPLES // max(antennas, 8) // fmt.symbol_samples))
-        self._fmt = fmt
+        self._fmt, self._sample_rate = fmt, sample_rate or fmt.sample_rate
         self._outbox = Outbox(self)
         self._has_more = False
         self._reported: tuple[dict[str, object], float] = ({}, 0.0)
@@ -79,6 +80,8 @@ class front_end(GuardedBlock):
     def general_work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         available, used, first = min(len(samples) for samples in inputs), 0, self.nitems_read(0)
         tags = self.get_tags_in_window(0, 0, available, RX_TIME_TAG)
+        if tags:
+            self._check_rate(self.get_tags_in_window(0, 0, available, pmt.intern("rx_rate")))
         stamps = {tag.offset - first: tag.value for tag in tags}
         written = self._outbox.write(outputs)
         while not self._outbox and (used < available or self._has_more):
@@ -93,6 +96,14 @@ class front_end(GuardedBlock):
         self._report()
         self.consume_each(used)
         return written
+
+    def _check_rate(self, tags: Sequence[Any]) -> None:
+        for rate in (pmt.to_double(tag.value) for tag in tags):
+            if abs(rate / self._sample_rate - 1) > 1e-7:
+                raise ValueError(
+                    f"the radio gives {rate:.10g} Hz, not {self._sample_rate:.10g} Hz: set the "
+                    "front end's sample rate to that, and it will resample"
+                )
 
     def _emit(self, frames: Frames) -> None:
         tags = [

@@ -17,7 +17,8 @@ from .front_end import front_end
 class receiver(gr.hier_block2):
     """One stream per antenna in; records out. A `front_end` and a `decoder`, kept under those names.
 
-    It has the options of both, and the decoder's message outputs `pdus`, `frames` and `stats`.
+    It has the options of both, and the decoder's message outputs `pdus`, `frames`,
+    `snapshots` and `stats`.
     """
 
     def __init__(
@@ -48,7 +49,7 @@ class receiver(gr.hier_block2):
             self.connect((self, antenna), (self.front_end, antenna))
         self.connect(self.front_end, self.decoder)
         self.msg_connect(self.front_end, "status", self.decoder, "status")
-        for port in "pdus", "frames", "stats":
+        for port in "pdus", "frames", "snapshots", "stats":
             self.message_port_register_hier_out(port)
             self.msg_connect(self.decoder, port, self, port)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
+from dataclasses import asdict
 from typing import Any
 
 import pmt
@@ -22,7 +23,7 @@ class score(GuardedBlock):
     """Compares the emulator's `sent` summaries with the decoder's `frames`, frame by frame.
 
     `total` is the `rmaccess.Score` so far, over `frames` frames. A frame that the decoder passed
-    over counts as lost. The message port `score` gives the four rates after each frame.
+    over counts as lost. The message port `score` gives it, as a dict, after each frame.
     report: print them to stderr when the flowgraph ends.
     """
 
@@ -87,5 +88,7 @@ class score(GuardedBlock):
             raise ValueError("only one of `sent` and `decoded` gets frames: connect both")
 
     def _rates(self) -> Any:
-        names = "lost", "phantom", "miss", "false_alarm", "in_cell", "records"
-        return pmt.to_pmt({"frames": self.frames} | {n: getattr(self.total, n) for n in names})
+        rates = {
+            name: getattr(self.total, name) for name in ("lost", "phantom", "miss", "false_alarm")
+        }
+        return pmt.to_pmt({"frames": self.frames, **rates, **asdict(self.total)})

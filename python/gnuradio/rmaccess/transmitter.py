@@ -16,7 +16,7 @@ from rmaccess.checks import real_number, whole_number
 from rmaccess.payload_queue import PayloadQueue
 from rmaccess.timing.beacon import beacon, beacon_samples
 from rmaccess.timing.bursts import PEAK, Grid, retime, safe_amplitude
-from rmaccess.timing.stream import exact_frame_seconds
+from rmaccess.timing.stream import exact_frame_seconds, same_rate
 
 from ._guard import WORK_DONE, GuardedBlock, guarded, log
 from ._streams import PAYLOADS_TAG, Outbox, from_time_stamp, to_time_stamp
@@ -41,6 +41,7 @@ class transmitter(GuardedBlock):
         on the grid of the radio's time plus `offset` samples, or after the beacon whose timing a
         front end sends to the `beacon` port.
     clock: returns the radio's time in seconds.  lead: seconds ahead that a burst is handed over.
+    sample_rate: the rate that the radio really gave; any but the format's is refused.
 
     `sent` counts payloads, `refused` the PDUs that were malformed or found the queue full, and
     `radio_errors` the late bursts and underflows that a USRP sink reports to the `radio` port.
@@ -60,10 +61,17 @@ class transmitter(GuardedBlock):
         offset: int = 0,
         clock: Callable[[], float] = time.time,
         lead: float = 0.1,
+        sample_rate: float | None = None,
     ) -> None:
         super().__init__("rmaccess_transmitter", in_sig=None, out_sig=[np.complex64])
         if timing not in _TIMINGS:
             raise ValueError(f"timing must be one of {', '.join(_TIMINGS)}, not {timing!r}")
+        if sample_rate is not None and not same_rate(fmt, sample_rate):
+            raise ValueError(
+                f"the radio gives {sample_rate:.10g} Hz, not {fmt.sample_rate:.10g} Hz. Set its "
+                "master_clock_rate to a multiple of that, or give every radio a spacing of "
+                f"{fmt.spacing * sample_rate / fmt.sample_rate:.12g} Hz"
+            )
         if amplitude is None:
             amplitude = safe_amplitude(fmt) if radio else 1.0
         self._fmt, self._timing, self._radio, self._clock = fmt, timing, radio, clock

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import threading
 from contextlib import closing
 
 import orjson
 
+from .. import scenario
 from ..checks import whole_number
 from ..publisher import RECORD_TOPIC
 from ..subscriber import Subscriber
 from . import log, options
-from .flowgraph import run_flowgraph
+from .flowgraph import connect_antennas, run_flowgraph
 from .output import TABLE_HEADER, DataOutput, table_row
 
 _ANY_FREE_PORT = "tcp://127.0.0.1:*"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--frames", type=int, default=20, help="(default %(default)s)")
+    parser.add_argument("--frames", type=int, help="(default 20; with --gui, until it is closed)")
+    parser.add_argument("--gui", action="store_true", help="open the live view, with sliders")
     parser.add_argument("--show", type=int, default=10, help="records to show (default 10)")
     options.add_format_options(parser)
     options.add_channel_options(parser, antennas=16, devices=4000)
@@ -27,50 +30,57 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    fmt, population = options.format_from(arguments), options.population_from(arguments)
-    frames = whole_number("--frames", arguments.frames, 1)
+    fmt, population = options.format_from(arguments), scenario.population(vars(arguments))
+    options.check_frame_size(fmt, arguments.antennas)
+    frames = 0 if arguments.gui else 20
+    if arguments.frames is not None:
+        frames = whole_number("--frames", arguments.frames, 1)
     show = whole_number("--show", arguments.show, 0)
     output = DataOutput()
     from gnuradio import gr, rmaccess
 
-    counter = [frame % (1 << fmt.payload_bits) for frame in range(frames)]
+    counter = (frame % (1 << fmt.payload_bits) for frame in itertools.count())
     transmitter = rmaccess.transmitter(fmt, payloads=counter, frames=frames)
     emulator = rmaccess.channel_emulator(
         fmt,
         arguments.antennas,
         background=population,
         frames=frames,
-        **options.channel_options_from(arguments),
+        **scenario.channel_options(vars(arguments)),
     )
-    known = {"threshold": 1.0, "noise_power": 1.0}  # the emulator's noise has unit power
-    if arguments.channel == "field":
-        known["devices"] = arguments.devices
+    known = scenario.stated_knowledge(vars(arguments))
     settings = known | options.decoder_options_from(arguments) | {"wait_for_subscriber": True}
     receiver = rmaccess.receiver(fmt, arguments.antennas, **settings)
     scorer = rmaccess.score(report=False)
     top_block = gr.top_block("demo")
     top_block.connect(transmitter, emulator)
-    for antenna in range(arguments.antennas):
-        top_block.connect((emulator, antenna), (receiver, antenna))
+    connect_antennas(top_block, emulator, receiver, arguments.antennas)
     top_block.msg_connect(emulator, "sent", scorer, "sent")
     top_block.msg_connect(receiver, "frames", scorer, "decoded")
+    blocks, view = [transmitter, emulator, receiver, scorer], None
+    if arguments.gui:
+        blocks.append(view := rmaccess.live_view(fmt, emulator=emulator))
+        top_block.msg_connect(receiver, "snapshots", view, "decoded")
+        top_block.msg_connect(scorer, "score", view, "score")
 
     log.info(
-        "%d frames, %d devices and one transmitter block, %d antennas, %s decoder, records on %s",
-        frames, arguments.devices, arguments.antennas, arguments.decoder, receiver.decoder.endpoint,
+        "%d devices and one transmitter block, %d antennas, %s decoder, records on %s",
+        arguments.devices, arguments.antennas, arguments.decoder, receiver.decoder.endpoint,
     )  # fmt: skip
     listener = _Listener(receiver.decoder.endpoint, show)
     listener.start()
     try:
-        blocks = [transmitter, emulator, receiver, scorer]
-        status = run_flowgraph(top_block, blocks, receiver.decoder.abandon_subscribers)
+        stop_waiting = receiver.decoder.abandon_subscribers
+        status = run_flowgraph(
+            top_block, blocks, stop_waiting, lambda: bool(view and not view.keep_open())
+        )
     finally:
         listener.finish()
     if show:
         output.write_lines([line.encode() for line in (TABLE_HEADER, *listener.rows)])
     published = receiver.decoder.stats()["records"]
     log.info("received %d of %d records over ZMQ", listener.received, published)
-    log.info("%s", scorer.total)
+    log.info("%d frames: %s", scorer.frames, scorer.total)
     return status
 
 

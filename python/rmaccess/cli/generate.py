@@ -6,6 +6,7 @@ import argparse
 
 from tqdm import tqdm
 
+from .. import scenario
 from ..checks import whole_number
 from ..files import check_absent, write_lines
 from ..messages import Messages
@@ -57,11 +58,11 @@ def run(arguments: argparse.Namespace) -> int:
         fmt,
         antennas,
         transmitters=[rmaccess.Device(delay=0, cfo_hz=0, fading=False)] * arguments.beacon,
-        background=options.population_from(arguments),
+        background=scenario.population(vars(arguments)),
         frames=frames,
         beacon=arguments.beacon,
         on_sent=write_truth,
-        **options.channel_options_from(arguments),
+        **scenario.channel_options(vars(arguments)),
     )
     settings = {"timing": "beacon" if arguments.beacon else "count", "noise_power": 1.0}
     writer = SigmfWriter(arguments.out, fmt, antennas, settings, overwrite=arguments.force)

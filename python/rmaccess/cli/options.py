@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from ..channel import DELAY_MODELS, EqualSnr, Field, Impairments, Population
+from ..channel import DELAY_MODELS
 from ..decoders import DECODERS, DEFAULT_DECODER
 from ..format import Format
 
@@ -68,29 +68,21 @@ def add_channel_options(parser: argparse.ArgumentParser, antennas: int, devices:
     add("--adc-bits", type=int, help="quantise; needs --clip-db")
 
 
-def population_from(arguments: argparse.Namespace) -> Population:
-    snr = given(arguments, ["snr_db"])
-    if arguments.channel == "field":
-        return Field(arguments.devices, arguments.poisson, **snr)
-    if arguments.poisson:
-        raise ValueError("--poisson applies only to --channel field")
-    return EqualSnr(arguments.devices, **snr)
-
-
-def channel_options_from(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Keyword arguments for a Channel or the emulator block."""
-    impairments = Impairments(**given(arguments, (f.name for f in fields(Impairments))))
-    return {"delays": arguments.delays, "seed": arguments.seed, "impairments": impairments}
+def add_decoder_settings(group: Any) -> None:
+    """The options that change what a decoder gives."""
+    add = group.add_argument
+    add("--threshold", type=float, metavar="POWER",
+        help="mean |h|^2 above which a device is in the cell (default: the noise's)")  # fmt: skip
+    add("--min-confidence", type=float, help="keep back records of a lower confidence")
+    add("--noise-power", type=float, help="tell the paper decoder the noise power")
 
 
 def add_decoder_options(parser: argparse.ArgumentParser, endpoint: str = "") -> None:
-    add = parser.add_argument_group("decoder").add_argument
+    group = parser.add_argument_group("decoder")
+    add = group.add_argument
     add("--decoder", choices=DECODERS, default=DEFAULT_DECODER, help="(default %(default)s)")
     add("--threads", type=int, default=0, help="decoding threads (default: one per core)")
-    add("--threshold", type=float, metavar="POWER",
-        help="mean |h|^2 above which a device is in the cell (default: the noise power)")  # fmt: skip
-    add("--min-confidence", type=float, help="keep back records of a lower confidence")
-    add("--noise-power", type=float, help="tell the paper decoder the noise power")
+    add_decoder_settings(group)
     add("--zmq", default=endpoint, metavar="ENDPOINT",
         help=f"publish the records here (default {endpoint or 'nowhere'})")  # fmt: skip
     add("--wait-for-subscriber", action="store_true", help="publish nothing until there is one")

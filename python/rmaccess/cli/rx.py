@@ -89,7 +89,8 @@ def run(arguments: argparse.Namespace) -> int:
         connect_antennas(top_block, source, recorder, antennas)
         blocks.append(recorder)
     if view:
-        top_block.msg_connect(receiver, "frames", view, "decoded")
+        blocks.append(view)
+        top_block.msg_connect(receiver, "snapshots", view, "decoded")
     log.info(
         "receiving on %d channel(s); records on %s", antennas, receiver.decoder.endpoint or "stdout"
     )

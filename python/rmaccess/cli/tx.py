@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from ..checks import whole_number
 from ..encoder import payload_value
 from ..format import Format
-from ..timing.stream import same_rate
 from . import log, options, usrp
 from .flowgraph import run_flowgraph
 from .output import DataOutput
@@ -52,6 +51,12 @@ def run(arguments: argparse.Namespace) -> int:
     DataOutput()
     from gnuradio import blocks, gr, rmaccess, uhd
 
+    with usrp.radio_errors():
+        sink = usrp.open_usrp(uhd.usrp_sink, arguments, fmt, channels, arguments.gain)
+        usrp.select_port(sink, arguments.antenna_port, 1)
+        if arguments.timing == "follow":
+            source = usrp.open_usrp(uhd.usrp_source, arguments, fmt, channels, arguments.rx_gain)
+        usrp.set_time(sink, arguments)
     transmitter = rmaccess.transmitter(
         fmt,
         payloads=payloads,
@@ -63,20 +68,9 @@ def run(arguments: argparse.Namespace) -> int:
         offset=arguments.offset,
         clock=lambda: sink.get_time_now().get_real_secs(),
         lead=arguments.lead,
+        sample_rate=(rate := sink.get_samp_rate()),
     )
     top_block, ours = gr.top_block("tx"), [transmitter]
-    with usrp.radio_errors():
-        sink = usrp.open_usrp(uhd.usrp_sink, arguments, fmt, channels, arguments.gain)
-        usrp.select_port(sink, arguments.antenna_port, 1)
-        if arguments.timing == "follow":
-            source = usrp.open_usrp(uhd.usrp_source, arguments, fmt, channels, arguments.rx_gain)
-        usrp.set_time(sink, arguments)
-    if not same_rate(fmt, rate := sink.get_samp_rate()):
-        raise ValueError(
-            f"the radio gives {rate:.10g} Hz, not {fmt.sample_rate:.10g} Hz. Set master_clock_rate "
-            f"in --args to a multiple of that, or give --spacing "
-            f"{fmt.spacing * rate / fmt.sample_rate:.12g} to every radio"
-        )
     transmitter.set_min_output_buffer(round(_BUFFER_SECONDS * rate))
     top_block.connect(transmitter, sink)
     top_block.msg_connect(sink, "async_msgs", transmitter, "radio")

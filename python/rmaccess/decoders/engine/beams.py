@@ -19,13 +19,15 @@ def random_gain(seed: int) -> complex:
 
 
 @kernel
-def dominant_streams(state: State, slot: int, steps: int, seed: int, streams: np.ndarray) -> None:
+def dominant_streams(state: State, slot: int, steps: int, seed: int, streams: np.ndarray) -> float:
     """Fill streams (k, 2, N) with orthonormal rows near the slot's k strongest directions.
 
     Few power `steps` from a random start give another mix of those directions for each seed.
+    Returns the power in the first stream's beam.
     """
     Y, beam = state.residual[slot], state.vectors[BEAM]
     size, scale = Y.shape[2], 1 / np.sqrt(state.slots[slot].energy + TINY)
+    strongest = 0.0
     for index in range(len(streams)):
         stream = streams[index]
         for antenna in range(len(Y)):
@@ -38,7 +40,10 @@ def dominant_streams(state: State, slot: int, steps: int, seed: int, streams: np
             beamform(Y, beam, stream)
             for earlier in range(index):
                 add_scaled(stream, -correlate(stream, streams[earlier], 0, size), streams[earlier])
-            set_scaled(stream, complex(1 / np.sqrt(energy(stream) + 1e-30)), stream)
+            heard = energy(stream) + 1e-30
+            set_scaled(stream, complex(1 / np.sqrt(heard)), stream)
+        strongest = strongest if index else heard / size / (inner(beam, beam).real + TINY)
+    return strongest
 
 
 @kernel

@@ -11,8 +11,8 @@ class Effort:
     plan: the attempts at a slot, in turn: (streams, power steps, mixed, list width, candidates).
     patience: failed attempts in a row after which a quiet slot, and a loud one, is left.
     budget: searches and refits per slot of 64 subcarriers, on average, at the most.
-    depth, crowd: in a slot with `crowd` * N devices, a find below `depth` times the quietest
-        level counts as a failure, since what is left there is far outside the cell.
+    depth, crowd: a slot with `crowd` * N devices is left once it has nothing above `depth` times
+        the quietest slot's level: what remains there is far outside the cell.
     refit_ratio: a device is read again when its slots' level has fallen by this factor.
     passes: times that all devices are read again, with more searching in between.
     """
@@ -31,7 +31,7 @@ EFFORTS = {
         plan=((1, 3, False, 8, 1), (2, 2, False, 8, 2)),
         patience=(1, 4),
         budget=200,
-        depth=0.35,
+        depth=0.25,
         crowd=1 / 16,
         refit_ratio=4.0,
         passes=1,

@@ -77,13 +77,15 @@ def reopen(state: State, index: int) -> None:
 
 @kernel
 def search_slot(state: State, paths: Paths, attempt: np.void, slot: int) -> bool:
-    """One attempt at a new device; returns whether it made progress."""
+    """One attempt at a new device; returns whether it gave one."""
     settings, record = state.settings[0], state.slots[slot]
     settings.work += 1
     record.searches += 1
     seed, order_set = slot * 4096 + record.searches, record.searches % len(paths.orders)
     streams = paths.streams[: min(attempt.streams, state.residual.shape[1])]
-    dominant_streams(state, slot, attempt.steps, seed, streams)
+    if only_faint_left(state, slot, dominant_streams(state, slot, attempt.steps, seed, streams)):
+        charge(state, BEAMS)
+        return False
     if attempt.mixed:
         mix_streams(streams, seed)
     charge(state, BEAMS)
@@ -94,17 +96,14 @@ def search_slot(state: State, paths: Paths, attempt: np.void, slot: int) -> bool
     charge(state, SEARCH)
     strength = best_candidate(state, paths, order_set, count, slot)
     charge(state, SCREEN)
-    admitted = strength > 0 and admit(state, slot, strength)
+    admitted = strength > 0 and admit(state, strength)
     charge(state, REFIT)
     return admitted
 
 
 @kernel
-def admit(state: State, slot: int, strength: float) -> bool:
-    """Cancel the candidate in the first free device, read it, and keep it if it holds.
-
-    Returns whether searching `slot` made progress. A faint find in a crowded slot is none.
-    """
+def admit(state: State, strength: float) -> bool:
+    """Cancel the candidate in the first free device, read it, and keep it if it holds."""
     settings = state.settings[0]
     index, device = settings.devices, state.devices[settings.devices]
     primary, secondary = state.slots[device.slots[0]], state.slots[device.slots[1]]
@@ -128,20 +127,19 @@ def admit(state: State, slot: int, strength: float) -> bool:
             review(state, twin)
         return False
     settings.devices += 1
-    if is_faint(state, index, slot):
-        return False
     reopen(state, index)
     return True
 
 
 @kernel
-def is_faint(state: State, index: int, slot: int) -> bool:
-    """Whether the device is far below both the quietest level and a crowded slot's first find."""
-    settings, gains = state.settings[0], state.gains[0, index, 0]
-    own, first = inner(gains, gains).real, state.gains[0, state.members[slot, 0], 0]
-    is_crowded = state.slots[slot].count >= settings.crowd
-    is_low = own * state.residual.shape[3] < settings.depth * settings.quiet
-    return is_crowded and is_low and 8 * own < inner(first, first).real
+def only_faint_left(state: State, slot: int, beam_power: float) -> bool:
+    """Whether a crowded slot's best beam is far below both the quietest level and its first find."""
+    settings, antennas = state.settings[0], state.residual.shape[1]
+    if state.slots[slot].count < settings.crowd:
+        return False
+    quiet = settings.quiet / (antennas * state.residual.shape[3])
+    first, excess = state.gains[0, state.members[slot, 0], 0], beam_power - quiet
+    return excess < settings.depth * antennas * quiet and 8 * excess < inner(first, first).real
 
 
 @kernel

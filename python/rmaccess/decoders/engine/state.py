@@ -27,7 +27,7 @@ SETTINGS = np.dtype(
         ("symbol_length", "f8"),  # with its prefix, in FFT windows
         ("patience", "i8", 2),  # failed searches in a row that end a quiet slot, and a loud one
         ("budget", "i8"),  # searches and refits in all
-        ("depth", "f8"),  # a crowded slot is left after a find this far below its level
+        ("depth", "f8"),  # see Effort
         ("crowd", "i8"),
         ("refit_ratio", "f8"),  # refit a device when its slots' level has fallen by this much
         ("passes", "i8"),

@@ -1,0 +1,121 @@
+"""The live view's window."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any
+
+import pmt
+from PyQt5.QtCore import Qt, QTimer
+from PyQt5.QtGui import QFontDatabase
+from PyQt5.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
+
+from rmaccess import EqualSnr, Field, Format, Score
+
+from ._summaries import field, payload_pairs
+from ._view_charts import DeviceChart, OccupancyChart
+
+_REDRAW_MS = 200
+_LISTED_MESSAGES = 20
+_PLOTTED_DEVICES = 600
+
+
+class ViewWindow(QWidget):
+    """Draws what the block has left in `snapshots` and `scores`."""
+
+    def __init__(
+        self,
+        fmt: Format,
+        snapshots: deque[Any],
+        scores: deque[Any],
+        emulator: Any,
+        fail: Callable[[Exception], None],
+    ) -> None:
+        super().__init__()
+        self.setWindowTitle("gr-rmaccess")
+        self.resize(1000, 600)
+        self._fmt, self._snapshots, self._scores, self._fail = fmt, snapshots, scores, fail
+        self._emulator = emulator
+        self._points: deque[tuple[float, float, bool]] = deque(maxlen=_PLOTTED_DEVICES)
+        self.occupancy = OccupancyChart(fmt.symbols)
+        self.devices = DeviceChart(1e6 * fmt.cp / (fmt.subcarriers * fmt.spacing))
+        self.messages, self.rates = QLabel("Waiting for frames"), QLabel()
+        self.sliders: dict[str, QSlider] = {}
+        grid = QGridLayout(self)
+        grid.addWidget(self.occupancy, 0, 0, 1, 2)
+        grid.addWidget(self.devices, 1, 0, 1, 2)
+        grid.addWidget(self.messages, 0, 2, 2, 1)
+        grid.addWidget(self.rates, 2, 0, 1, 3)
+        grid.setColumnStretch(1, 1)
+        for label in self.messages, self.rates:
+            label.setFont(QFontDatabase.systemFont(QFontDatabase.FixedFont))
+            label.setAlignment(Qt.AlignTop)
+        self.messages.setFixedWidth(self.messages.fontMetrics().horizontalAdvance("0" * 46))
+        if emulator and isinstance(background := emulator.background, (Field, EqualSnr)):
+            is_field, snr_db = isinstance(background, Field), round(background.snr_db)
+            most = max(16_000 if is_field else 500, 2 * background.devices)
+            self._add_slider(grid, "devices", "Devices: {}", 0, most, background.devices)
+            text = "SNR at 1 m: {} dB" if is_field else "SNR: {} dB"
+            self._add_slider(grid, "snr_db", text, snr_db - 30, snr_db + 30, snr_db)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._refresh)
+        self._timer.start(_REDRAW_MS)
+
+    def _add_slider(
+        self, grid: QGridLayout, name: str, text: str, low: int, high: int, value: int
+    ) -> None:
+        label, slider, row = QLabel(text.format(value)), QSlider(Qt.Horizontal), grid.rowCount()
+        label.setMinimumWidth(140)
+        slider.setRange(low, high)
+        slider.setValue(value)
+        slider.setPageStep(max(1, (high - low) // 16))
+
+        def apply(value: int) -> None:
+            label.setText(text.format(value))
+            self._emulator.set_background(replace(self._emulator.background, **{name: value}))
+
+        slider.valueChanged.connect(apply)
+        grid.addWidget(label, row, 0)
+        grid.addWidget(slider, row, 1, 1, 2)
+        self.sliders[name] = slider
+
+    def _refresh(self) -> None:
+        try:  # PyQt would abort the program
+            fresh = [self._snapshots.popleft() for _ in range(len(self._snapshots))]
+            if fresh:
+                self._show_frame(fresh[-1])
+            if self._scores:
+                self._show_rates(pmt.to_python(self._scores[0]), pmt.to_python(self._scores[-1]))
+        except Exception as error:
+            self._timer.stop()
+            self._fail(error)
+
+    def _show_frame(self, summary: Any) -> None:
+        fmt, in_cell = self._fmt, field(summary, "in_cell").astype(bool)
+        symbols = field(summary, "symbols").reshape(len(in_cell), fmt.copies * fmt.sub_blocks)
+        delays = (field(summary, "delta") * (1e6 / (2 * math.pi * fmt.spacing))).tolist()
+        levels = field(summary, "snr_db").tolist()
+        self.occupancy.show_frame(symbols, in_cell)
+        self._points.extend(zip(delays, levels, in_cell.tolist(), strict=True))
+        self.devices.show_points(list(self._points))
+        lines = [
+            f"Frame {field(summary, 'frame')}: {len(in_cell)} messages, {in_cell.sum()} in the cell",
+            "",
+            "slot  SNR dB  delay µs  payload",
+        ]
+        for k, (payload, _) in enumerate(payload_pairs(summary)[:_LISTED_MESSAGES]):
+            text = payload.hex() if len(payload) <= 10 else payload[:9].hex() + "…"
+            lines.append(f"{symbols[k, 0]:4} {levels[k]:7.1f} {delays[k]:9.2f}  {text}")
+        self.messages.setText("\n".join(lines))
+
+    def _show_rates(self, earlier: dict[str, Any], latest: dict[str, Any]) -> None:
+        names = [count.name for count in fields(Score)]
+        spans = {f"All {latest['frames']} frames:": Score(*(latest[name] for name in names))}
+        if recent := latest["frames"] - earlier["frames"]:
+            spans[f"Last {recent} frames:"] = Score(
+                *(latest[name] - earlier[name] for name in names)
+            )
+        self.rates.setText("\n".join(f"{title:18}{result}" for title, result in spans.items()))

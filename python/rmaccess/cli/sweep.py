@@ -1,0 +1,198 @@
+"""`sweep`: Monte Carlo error rates to CSV and plots. Any setting may be a list."""
+
+from __future__ import annotations
+
+import argparse
+import signal
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from ..checks import whole_number
+from ..decoders import DECODERS, DEFAULT_DECODER
+from ..pipeline import usable_cores
+from ..sweep.experiment import Experiment, grid, varying
+from ..sweep.journal import Journal
+from ..sweep.presets import PRESETS
+from ..sweep.results import Result, as_text, crossing, summarise, write_tables
+from ..sweep.runner import Progress, run_sweep
+from ..sweep.trials import GENIE, point_channel, point_decoder
+from ..sweep.workers import ClusterWorkers, Workers
+from . import log, options
+
+_DEFAULTS = {"antennas": [4], "devices": [2000], "seed": [0]}
+_FILES = ("results.csv", "times.csv", "results.png", "results.pdf")
+_REPORT_SECONDS = 30
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", default="results", metavar="FOLDER", help="run again to resume (default results)")
+    add("--preset", choices=PRESETS, help="a ready experiment; other options override its settings")
+    add("--frames", type=int, help="for each point (default 100); with --errors, the most")
+    add("--errors", type=int, help="end a point once each decoder has this many lost or phantom")
+    add("--decoder", type=_listed(str, (*DECODERS, GENIE)), metavar="LIST",
+        help=f"of {', '.join(DECODERS)} and {GENIE}, on the same frames (default fast)")  # fmt: skip
+    add("--x", metavar="SETTING", help="what to plot against (default: the longest list)")
+    add(
+        "--workers",
+        "--threads",
+        type=int,
+        default=0,
+        help="local processes (default: one per core)",
+    )
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    add("--force", action="store_true", help="discard what the folder holds")
+    lists = parser.add_argument_group(
+        "settings, each a value or a list such as 1,4,16 (parity: 0,9/0,12)"
+    )
+    for action in _single_valued():
+        kind = _truth if action.nargs == 0 else action.type or str
+        lists.add_argument(
+            action.option_strings[0],
+            type=_listed(kind, action.choices, "/" if action.dest == "parity" else ","),  # type: ignore[arg-type]
+            metavar="LIST",
+            help=(action.help or "").replace(
+                "%(default)s", as_text(_DEFAULTS.get(action.dest, [""])[0])
+            ),
+            **({"nargs": "?", "const": [True]} if action.nargs == 0 else {}),  # type: ignore[arg-type]
+        )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    experiment = _experiment(arguments)
+    for point in experiment.points:  # so that a bad setting fails now, and not an hour in
+        options.check_frame_size(point_channel(point).fmt, point["antennas"])
+        decoders = [point_decoder(point, name) for name in experiment.decoders]
+    count = whole_number("--workers", arguments.workers, 0, 1024) or usable_cores()
+    folder = Path(arguments.out)
+    paths = [folder / name for name in _FILES]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with closing(Journal(folder, experiment, paths, arguments.force)) as journal:
+        points = [Progress(experiment, journal, point) for point in experiment.points]
+        if done := sum(progress.frames for progress in points):
+            log.info("resuming with %d frames done", done)
+        try:
+            if not all(progress.is_done for progress in points):
+                for decoder in [] if arguments.scheduler else decoders:
+                    decoder.prepare()  # once, not in every worker
+                workers = (
+                    ClusterWorkers(arguments.scheduler) if arguments.scheduler else Workers(count)
+                )
+                with closing(workers), _Reporter(experiment, points, paths) as reporter:
+                    run_sweep(experiment, journal, points, workers, reporter.show)
+        finally:
+            if results := _results(experiment, points):
+                write_tables(results, *paths[:2])
+    from ..sweep.plots import write_figure
+
+    write_figure(experiment, results, paths[2:])
+    _print_summary(experiment, results)
+    log.info("wrote %s in %s", ", ".join(_FILES), folder)
+
+
+def _experiment(arguments: argparse.Namespace) -> Experiment:
+    lists = options.given(arguments, (action.dest for action in _single_valued()))
+    if arguments.preset:
+        base = PRESETS[arguments.preset]
+        changes = grid(**{"seed": [0]} | lists)
+        curves = {
+            x: [point | change for point in points for change in changes]
+            for x, points in base.curves.items()
+        }
+    else:
+        base, lists = Experiment({}, [DEFAULT_DECODER], frames=100), _DEFAULTS | lists
+        longest = max(lists, key=lambda name: (len(lists[name]), name == "devices"))
+        curves = {"devices" if len(lists["devices"]) > 1 else longest: grid(**lists)}
+    if arguments.x:
+        x, points = arguments.x.replace("-", "_"), replace(base, curves=curves).points
+        if x not in points[0] and x not in ("bits", "ebn0_db"):
+            raise ValueError(f"--x must be one of the settings given: {', '.join(points[0])}")
+        curves = {x: points}
+    frames = (
+        base.frames if arguments.frames is None else whole_number("--frames", arguments.frames, 1)
+    )
+    errors = None if arguments.errors is None else whole_number("--errors", arguments.errors, 1)
+    return Experiment(curves, arguments.decoder or base.decoders, frames, errors)
+
+
+def _results(experiment: Experiment, points: list[Progress]) -> list[Result]:
+    return [
+        summarise(progress.point, name, progress.counted(name))
+        for progress in points
+        for name in experiment.decoders
+        if progress.frames
+    ]
+
+
+def _print_summary(experiment: Experiment, results: list[Result]) -> None:
+    names = varying(experiment.points)
+    for result in results:
+        settings = [
+            f"{name} {as_text(result.point[name])}" for name in names if name in result.point
+        ]
+        log.info("%s: %s", ", ".join([*settings, result.decoder]), result.total)
+    for name in experiment.decoders if "ebn0_db" in experiment.curves else ():
+        own = [result for result in results if result.decoder == name]
+        level, slowest = crossing(own), max(result.seconds for result in own)
+        where = "outside this range" if level is None else f"at Eb/N0 {level:.1f} dB"
+        log.info("%s: lost plus phantom is 5 %% %s; at most %.3f s a frame", name, where, slowest)
+
+
+class _Reporter(tqdm):
+    """A bar on a terminal; elsewhere a line now and then, when the tables are also saved."""
+
+    def __init__(self, experiment: Experiment, points: list[Progress], paths: list[Path]) -> None:
+        self._experiment, self._points, self._paths = experiment, points, paths
+        self._reported, self._all = time.monotonic(), experiment.frames * len(points)
+        super().__init__(
+            total=self._all, initial=self._done(), unit="frame", leave=False, disable=None
+        )
+
+    def show(self) -> None:
+        self.update(self._done() - self.n)
+        if time.monotonic() - self._reported > _REPORT_SECONDS:
+            self._reported = time.monotonic()
+            if self.disable:
+                log.info("%d of %d frames", self._done(), self._all)
+            if results := _results(self._experiment, self._points):
+                write_tables(results, *self._paths[:2])
+
+    def _done(self) -> int:
+        return sum(self._experiment.frames if p.is_done else p.frames for p in self._points)
+
+
+def _single_valued() -> list[argparse.Action]:
+    """The other commands' format, channel and decoder options."""
+    parser = argparse.ArgumentParser(add_help=False)
+    options.add_format_options(parser)
+    options.add_channel_options(parser, antennas=0, devices=0)
+    options.add_decoder_settings(parser.add_argument_group("decoder"))
+    return parser._actions
+
+
+def _listed(
+    kind: Callable[[str], Any], choices: Any, separator: str = ","
+) -> Callable[[str], list[Any]]:
+    def parse(text: str) -> list[Any]:
+        try:
+            values = [
+                None if part == "off" else kind(part)
+                for part in map(str.strip, text.split(separator))
+            ]
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"cannot read the list {text!r}") from None
+        if choices and not set(values) <= set(choices):
+            raise argparse.ArgumentTypeError(f"expected some of {', '.join(choices)}, not {text!r}")
+        return list(dict.fromkeys(values))
+
+    return parse
+
+
+def _truth(text: str) -> bool:
+    return ["false", "true", "no", "yes", "0", "1"].index(text.lower()) % 2 == 1
