@@ -25,7 +25,7 @@ _TIMINGS = ("count", "beacon", "clock", "follow")
 _BEACON_GAIN = 2  # over a chirp's amplitude
 _BEACON_PATIENCE = 0.5  # seconds without a beacon after which a follower falls silent
 _LONGEST_BURST = 1.0  # seconds; only a burst's start is tied to the clock
-_IDLE_SECONDS = 0.002
+_LONGEST_WAIT = 0.5  # seconds
 _BURST_TAIL = 8  # silent samples that flush the radio's filters
 
 
@@ -129,8 +129,8 @@ class transmitter(GuardedBlock):
                 return WORK_DONE
             if self._timing in ("count", "beacon"):
                 self._stream_frame()
-            elif not self._burst_frame():
-                time.sleep(_IDLE_SECONDS)
+            else:
+                self._burst_frame()
         return self._outbox.write(outputs)
 
     @guarded
@@ -160,19 +160,22 @@ class transmitter(GuardedBlock):
             self._outbox.put(level * beacon(self._fmt)[None])
         self._outbox.put(self._limit(samples)[None], tags)
 
-    def _burst_frame(self) -> bool:
-        """Put out the next frame if there is one and its time is near enough."""
+    def _burst_frame(self) -> None:
+        """Put out the next frame if there is one, once its time is near enough."""
         grid, rate = self._grid, Fraction(self._fmt.sample_rate)
         if grid is None or not self._queue:
-            return False
+            return
         now = Fraction(self._clock())
         if self._timing == "follow" and now - grid.anchor > _BEACON_PATIENCE + 3 * grid.period:
-            return False
+            return
         earliest = self._free_from - grid.period / 2
         is_open = self._burst_frames > 0
         start = grid.first_from(earliest if is_open else max(earliest, now + Fraction(self._lead)))
-        if start - now > 1.5 * self._lead + grid.period:
-            return False
+        # GNU Radio would let a source that gives nothing sleep for longer than the lead.
+        too_early = float(start - now - grid.period) - 1.5 * self._lead
+        time.sleep(min(max(too_early, 0), _LONGEST_WAIT))
+        if too_early > _LONGEST_WAIT + self._lead:
+            return
         samples, tags = self._next_frame()
         self._free_from = start + grid.period
         if self._timing == "follow":  # the radio starts only on whole samples
@@ -191,7 +194,6 @@ class transmitter(GuardedBlock):
             self._free_from += grid.period * (self._timing == "clock")
             self._burst_frames = 0
         self._outbox.put(self._limit(samples)[None], tags)
-        return True
 
     def _burst_goes_on(self, ahead: Fraction) -> bool:
         is_short = self._burst_frames * self._fmt.frame_seconds < _LONGEST_BURST

@@ -12,7 +12,7 @@ _PAPER_FIELD = {"devices": [1000, 2000, 4000, 6000, 8000], "delays": ["circle"]}
 _PAPER_PAYLOADS = ({}, {"d": 1}, {"d": 2}, {"m": 7, "p": 5, "d": 2})
 _SYNCHRONOUS = {"m": 10, "p": 2, "synchronous": True, "copies": 1, "cp": 0}
 _YARDSTICK = {
-    "m": 7, "p": 2, "d": 2, "parity": (0, 16, 16, 16), "synchronous": True, "copies": 1, "cp": 0,
+    "m": 8, "p": 2, "d": 1, "parity": (0, 0), "synchronous": True, "copies": 1, "cp": 0,
     "antennas": 50, "channel": "equal", "devices": 100,
 }  # fmt: skip
 _LAB = {"antennas": 4, "devices": 4000, "delays": "physical"}
@@ -57,7 +57,7 @@ PRESETS = {
         frames=10,
     ),
     "yardstick": Experiment(
-        {"ebn0_db": _yardstick(-9, -8, -7, -6, -5, -4, -3, -2)}, ("fast", "deep"), frames=20
+        {"ebn0_db": _yardstick(-10, -9.5, -9, -8.5, -8, -7, -6, -5)}, ("fast", "deep"), frames=20
     ),
     "impairments": Experiment(
         {

@@ -1,0 +1,9 @@
+'[RM Access]':
+- variable_rmaccess_format
+- rmaccess_transmitter
+- rmaccess_channel_emulator
+- rmaccess_receiver
+- rmaccess_front_end
+- rmaccess_decoder
+- rmaccess_score
+- rmaccess_live_view

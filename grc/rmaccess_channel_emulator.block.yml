@@ -1,0 +1,194 @@
+id: rmaccess_channel_emulator
+label: RM Access Channel Emulator
+flags: [python]
+
+parameters:
+-   id: format
+    label: Format
+    dtype: raw
+    default: fmt
+    hide: part
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '4'
+-   id: transmitters
+    label: Transmitters
+    dtype: int
+    default: '1'
+-   id: transmitter_snr
+    label: Their SNR (dB)
+    dtype: real
+    default: '20'
+-   id: transmitter_delay
+    label: Their delay (s)
+    dtype: raw
+    default: None
+    hide: part
+-   id: fading
+    label: They fade
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: background
+    label: Background
+    dtype: enum
+    default: Field
+    options: [Field, EqualSnr]
+    option_labels: [Paper's field, Equal SNR]
+-   id: devices
+    label: Background devices
+    dtype: int
+    default: '2000'
+-   id: snr_db
+    label: Background SNR (dB)
+    dtype: real
+    default: '60'
+    hide: part
+-   id: delays
+    label: Delays
+    dtype: enum
+    default: physical
+    options: [physical, circle]
+    option_labels: [Physical, Circle]
+    hide: part
+-   id: noise_power
+    label: Noise power
+    dtype: real
+    default: '1'
+    hide: part
+-   id: frames
+    label: Frames
+    dtype: int
+    default: '0'
+    hide: part
+-   id: beacon
+    label: Room for a beacon
+    dtype: bool
+    default: 'False'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+-   id: cfo_hz
+    label: Device offset (+-Hz)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: part
+-   id: doppler_hz
+    label: Doppler (Hz)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: part
+-   id: taps
+    label: Later paths
+    category: Impairments
+    dtype: raw
+    default: '[]'
+    hide: part
+-   id: timing_offset
+    label: Timing offset (s)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: part
+-   id: clock_ppm
+    label: Clock offset (ppm)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: part
+-   id: common_cfo_hz
+    label: Common offset (Hz)
+    category: Impairments
+    dtype: real
+    default: '0'
+    hide: part
+-   id: dc_db
+    label: DC (dB)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+-   id: clip_db
+    label: Full scale (dB)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+-   id: adc_bits
+    label: Converter bits
+    category: Impairments
+    dtype: int
+    default: '0'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ transmitters }
+
+outputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ antennas }
+-   domain: message
+    id: sent
+    optional: true
+
+asserts:
+- ${ hasattr(format, 'frame_samples') }
+- ${ 1 <= antennas <= 64 }
+- ${ transmitters >= 0 }
+- ${ 0 <= devices <= 1000000 }
+- ${ noise_power > 0 }
+- ${ frames >= 0 }
+- ${ seed >= 0 }
+- ${ cfo_hz >= 0 and doppler_hz >= 0 and timing_offset >= 0 }
+- ${ adc_bits == 0 or clip_db is not None }
+
+templates:
+    imports: from gnuradio import rmaccess
+    make: |-
+        rmaccess.channel_emulator(
+            ${format},
+            ${antennas},
+            transmitters=[rmaccess.Device(${transmitter_snr}, delay=${transmitter_delay}, fading=${fading})] * ${transmitters},
+            background=rmaccess.${background}(${devices}, snr_db=${snr_db}),
+            delays='${delays}',
+            noise_power=${noise_power},
+            frames=${frames},
+            beacon=${beacon},
+            seed=${seed},
+            impairments=rmaccess.Impairments(
+                cfo_hz=${cfo_hz}, doppler_hz=${doppler_hz}, taps=${taps},
+                timing_offset=${timing_offset}, clock_ppm=${clock_ppm}, common_cfo_hz=${common_cfo_hz},
+                dc_db=${dc_db}, clip_db=${clip_db}, adc_bits=${adc_bits}),
+        )
+    callbacks:
+    - set_background(rmaccess.${background}(${devices}, snr_db=${snr_db}))
+
+documentation: |-
+    Delay, fading and noise between transmitters and an antenna array, among any number of background devices.
+
+    Inputs: one stream per transmitter; with none, the block is a source.
+    Outputs: one stream per antenna. sent: a summary of each frame, for a Score block.
+
+    Their SNR, Their delay, They fade: of the input streams. A delay of None is drawn anew for each frame.
+    Background: the paper's field, whose SNR is that at one metre, or devices of equal SNR. The count and SNR may change while it runs.
+    Delays: Physical are true delays within the prefix. Circle are the paper's phase ramps.
+    Noise power: per subcarrier and antenna.
+    Frames: how many to give before finishing; 0 for no end.
+    Room for a beacon: set it when a transmitter sends one, and give that one a fixed delay.
+    Later paths: (seconds, dB) pairs, such as [(300e-9, -6)].
+    DC, Full scale: over the noise power; None for off. Converter bits needs Full scale.
+
+file_format: 1

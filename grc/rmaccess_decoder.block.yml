@@ -1,0 +1,130 @@
+id: rmaccess_decoder
+label: findPb Decoder
+flags: [python]
+
+parameters:
+-   id: format
+    label: Format
+    dtype: raw
+    default: fmt
+    hide: part
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '4'
+-   id: algorithm
+    label: Decoder
+    dtype: enum
+    default: fast
+    options: [fast, deep, paper]
+-   id: endpoint
+    label: ZMQ endpoint
+    dtype: string
+    default: tcp://127.0.0.1:5555
+-   id: threshold
+    label: In-cell threshold
+    dtype: raw
+    default: None
+    hide: part
+-   id: min_confidence
+    label: Least confidence
+    dtype: raw
+    default: None
+    hide: part
+-   id: live
+    label: Live
+    dtype: bool
+    default: 'False'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: threads
+    label: Threads
+    dtype: int
+    default: '0'
+    hide: part
+-   id: wait_for_subscriber
+    label: Wait for subscriber
+    category: Publishing
+    dtype: bool
+    default: 'False'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: curve_key
+    label: CURVE secret key
+    category: Publishing
+    dtype: file_open
+    default: ''
+    hide: part
+-   id: curve_clients
+    label: CURVE clients
+    category: Publishing
+    dtype: raw
+    default: '[]'
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ antennas * format.subcarriers }
+-   domain: message
+    id: status
+    optional: true
+
+outputs:
+-   domain: message
+    id: pdus
+    optional: true
+-   domain: message
+    id: frames
+    optional: true
+-   domain: message
+    id: snapshots
+    optional: true
+-   domain: message
+    id: stats
+    optional: true
+
+asserts:
+- ${ hasattr(format, 'frame_samples') }
+- ${ 1 <= antennas <= 64 }
+- ${ threshold is None or threshold >= 0 }
+- ${ min_confidence is None or min_confidence >= 0 }
+- ${ threads >= 0 }
+- ${ bool(endpoint) or not wait_for_subscriber }
+- ${ bool(curve_key) == bool(curve_clients) }
+
+templates:
+    imports: from gnuradio import rmaccess
+    make: |-
+        rmaccess.decoder(
+            ${format},
+            ${antennas},
+            algorithm='${algorithm}',
+            endpoint=${endpoint},
+            threshold=${threshold},
+            min_confidence=${min_confidence},
+            live=${live},
+            threads=${threads},
+            wait_for_subscriber=${wait_for_subscriber},
+            curve_key=${curve_key},
+            curve_clients=${curve_clients},
+        )
+
+documentation: |-
+    Recovers each message with its channel and delay by successive cancellation, and publishes it over ZMQ.
+
+    Inputs: the Front End's vectors, and its status for the statistics.
+    Outputs: pdus has each record. frames has a summary of each frame, for a Score block. snapshots has a few of those a second, for a Live View. stats has the statistics once a second.
+
+    Decoder: fast for real time, deep for the most messages, paper for the published algorithm.
+    ZMQ endpoint: where records and statistics are published; empty for nowhere.
+    In-cell threshold: the mean |h|^2 above which a device is flagged in_cell; None for the measured noise power.
+    Least confidence: records below it are kept back; None for the default.
+    Live: set it for radios. When behind, it uses less effort and then drops frames, instead of holding up the source.
+    Threads: 0 for one per core.
+    Wait for subscriber: publish nothing until there is one, and unless Live, wait for slow ones.
+    CURVE secret key, CURVE clients: a .key_secret file, and a list of files or folders with the allowed clients' keys.
+
+file_format: 1

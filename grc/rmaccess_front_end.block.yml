@@ -1,0 +1,84 @@
+id: rmaccess_front_end
+label: RM-OFDM Front End
+flags: [python]
+
+parameters:
+-   id: format
+    label: Format
+    dtype: raw
+    default: fmt
+    hide: part
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '4'
+-   id: timing
+    label: Timing
+    dtype: enum
+    default: count
+    options: [count, clock, beacon]
+    option_labels: [Counted, On the clock, By beacon]
+-   id: offset
+    label: Offset (samples)
+    dtype: int
+    default: '0'
+    hide: part
+-   id: sample_rate
+    label: Sample rate
+    dtype: raw
+    default: None
+    hide: part
+-   id: full_scale
+    label: Full scale
+    dtype: raw
+    default: None
+    hide: part
+
+inputs:
+-   domain: stream
+    dtype: complex
+    multiplicity: ${ antennas }
+
+outputs:
+-   domain: stream
+    dtype: complex
+    vlen: ${ antennas * format.subcarriers }
+-   domain: message
+    id: status
+    optional: true
+-   domain: message
+    id: beacon
+    optional: true
+    hide: ${ timing != 'beacon' }
+
+asserts:
+- ${ hasattr(format, 'frame_samples') }
+- ${ 1 <= antennas <= 64 }
+- ${ offset >= 0 }
+- ${ sample_rate is None or sample_rate > 0 }
+- ${ full_scale is None or full_scale > 0 }
+
+templates:
+    imports: from gnuradio import rmaccess
+    make: |-
+        rmaccess.front_end(
+            ${format},
+            ${antennas},
+            timing='${timing}',
+            offset=${offset},
+            sample_rate=${sample_rate},
+            full_scale=${full_scale},
+        )
+
+documentation: |-
+    Finds the frames, removes the cyclic prefix and takes the FFT.
+
+    Inputs: one stream per antenna. A new rx_time tag costs only the frames that the gap touched.
+    Outputs: one vector of antennas x subcarriers per OFDM symbol. status goes to the decoder's status port, and beacon to a transmitter that follows the beacon.
+
+    Timing: Counted from the stream's start, On the clock by rx_time tags, or By beacon.
+    Offset: where the first frame begins, or how far the clock's grid is shifted.
+    Sample rate: the input's, to resample from; None for the format's.
+    Full scale: samples that reach it count as clipped; 1 for a USRP, None for off.
+
+file_format: 1

@@ -1,0 +1,122 @@
+id: rmaccess_transmitter
+label: RM-OFDM Transmitter
+flags: [python]
+
+parameters:
+-   id: format
+    label: Format
+    dtype: raw
+    default: fmt
+    hide: part
+-   id: payloads
+    label: First payloads
+    dtype: raw
+    default: '[]'
+    hide: part
+-   id: per_frame
+    label: Payloads per frame
+    dtype: int
+    default: '1'
+-   id: frames
+    label: Frames
+    dtype: int
+    default: '0'
+    hide: part
+-   id: timing
+    label: Timing
+    dtype: enum
+    default: count
+    options: [count, beacon, clock, follow]
+    option_labels: [Counted, Send beacon, On the clock, Follow beacon]
+-   id: offset
+    label: Offset (samples)
+    dtype: int
+    default: '0'
+    hide: part
+-   id: usrp
+    label: USRP Sink ID
+    dtype: string
+    default: ''
+    hide: part
+-   id: amplitude
+    label: Amplitude
+    dtype: raw
+    default: None
+    hide: part
+-   id: lead
+    label: Lead (s)
+    dtype: real
+    default: '0.1'
+    hide: ${ 'part' if timing in ('clock', 'follow') else 'all' }
+-   id: queue_size
+    label: Queue size
+    dtype: int
+    default: '1024'
+    hide: part
+
+inputs:
+-   domain: message
+    id: pdus
+    optional: true
+-   domain: message
+    id: beacon
+    optional: true
+    hide: ${ timing != 'follow' }
+-   domain: message
+    id: radio
+    optional: true
+    hide: ${ not usrp }
+
+outputs:
+-   domain: stream
+    dtype: complex
+
+asserts:
+- ${ hasattr(format, 'frame_samples') }
+- ${ per_frame >= 1 }
+- ${ frames >= 0 }
+- ${ offset >= 0 }
+- ${ amplitude is None or amplitude > 0 }
+- ${ 0 < lead <= 0.9 }
+- ${ queue_size >= 1 }
+
+templates:
+    imports: from gnuradio import rmaccess
+    make: |-
+        <% sink = context.get('usrp')() %>\
+        rmaccess.transmitter(
+            ${format},
+            payloads=${payloads},
+            per_frame=${per_frame},
+            frames=${frames},
+            queue_size=${queue_size},
+            amplitude=${amplitude},
+            timing='${timing}',
+            offset=${offset},
+            lead=${lead},
+        % if sink:
+            radio=True,
+            sample_rate=self.${sink}.get_samp_rate(),
+            clock=lambda: self.${sink}.get_time_now().get_real_secs(),
+        % endif
+        )
+
+documentation: |-
+    Sends payloads as Reed-Muller chirps over OFDM.
+
+    Input pdus: PDUs of exactly fmt.payload_bytes bytes, big-endian. Others are refused, logged and counted.
+    Input beacon: a Front End's beacon port, for Follow beacon.
+    Input radio: a USRP Sink's async_msgs, to log late bursts and underflows.
+    Output: samples at fmt.sample_rate, silent in unused slots.
+
+    First payloads: integers to send before any PDU.
+    Payloads per frame: the most that share one frame.
+    Frames: how many to send before finishing; 0 for no end.
+    Timing: Counted and Send beacon stream without a break. On the clock and Follow beacon send timed bursts.
+    Offset: shifts the frames later.
+    USRP Sink ID: takes the time from that block, checks its sample rate, and keeps the samples within full scale.
+    Amplitude: each chirp's RMS. None is 1, or with a USRP the most that never clips.
+    Lead: how far ahead of its time a burst goes to the radio.
+    Queue size: the most PDUs that may wait.
+
+file_format: 1
