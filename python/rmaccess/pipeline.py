@@ -80,7 +80,7 @@ class Pipeline:
         return max((self._threads + 2) * self._batch_frames + 1, math.ceil(self._backlog))
 
     def room(self, timeout: float = 0) -> int:
-        """How many frames to submit together now, after waiting up to `timeout` for a full batch."""
+        """How many frames to submit together now, after waiting up to `timeout` for room."""
         with self._changed:
             self._changed.wait_for(
                 lambda: self.depth + self._batch_frames <= self._capacity, timeout

@@ -51,7 +51,7 @@ class GuardedBlock(gr.basic_block):
 
     def _stop_flowgraph(self) -> None:
         # Finishing ends only this block's own branch, and a block has no handle on its flowgraph.
-        mention = re.compile(rf"(^|>){re.escape(self.identifier())}:", re.MULTILINE)
+        mention = re.compile(rf"(^|>){re.escape(self.alias())}:", re.MULTILINE)
         for graph in [item for item in gc.get_objects() if issubclass(type(item), gr.top_block)]:
             if mention.search(f"{graph.edge_list()}\n{graph.msg_edge_list()}"):
                 graph.stop()

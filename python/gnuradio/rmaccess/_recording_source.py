@@ -50,9 +50,9 @@ class recording_source(GuardedBlock):
         return self._outbox.write(outputs)
 
     def _put(self, chunk: Chunk) -> None:
-        if chunk.index is not None:
-            self._first_index = chunk.index if self._first_index is None else self._first_index
-            self._index, self.length = chunk.index, chunk.index - self._first_index
+        if chunk.stamp is not None:
+            self._first_index = chunk.stamp if self._first_index is None else self._first_index
+            self._index, self.length = chunk.stamp, chunk.stamp - self._first_index
         if chunk.samples.size:
             stamps = [] if self._index is None else [to_time_stamp(self._index / self._rate)]
             self._outbox.put(chunk.samples, [(0, RX_TIME_TAG, stamp) for stamp in stamps])

@@ -12,6 +12,7 @@ from PyQt5.QtGui import QColor, QPainter
 from PyQt5.QtWidgets import QWidget
 
 IN_CELL, OUT_OF_CELL = QColor("#0072B2"), QColor("#E69F00")
+_ALIGN = Qt.AlignmentFlag
 _LEFT, _TOP, _RIGHT, _BOTTOM = 56, 28, 14, 42
 
 
@@ -34,7 +35,7 @@ class Chart(QWidget):
 
     def paintEvent(self, _: Any) -> None:
         painter, area = QPainter(self), self._area()
-        painter.fillRect(self.rect(), Qt.white)
+        painter.fillRect(self.rect(), Qt.GlobalColor.white)
         for axis, limits in enumerate((self.x_range, self.y_range)):
             for tick in _ticks(*limits):
                 ends = (
@@ -45,30 +46,34 @@ class Chart(QWidget):
                 start, end = (self.place(*point) for point in ends)
                 painter.setPen(QColor("#E4E4E4"))
                 painter.drawLine(start, end)
-                painter.setPen(Qt.black)
+                painter.setPen(Qt.GlobalColor.black)
                 box = (
                     QRectF(start.x() - 30, start.y() + 2, 60, 16)
                     if axis == 0
                     else QRectF(start.x() - 36, start.y() - 8, 32, 16)
                 )
-                painter.drawText(box, Qt.AlignCenter if axis == 0 else Qt.AlignRight, f"{tick:g}")
+                painter.drawText(
+                    box, _ALIGN.AlignCenter if axis == 0 else _ALIGN.AlignRight, f"{tick:g}"
+                )
         heading = QRectF(area.left(), 4, area.width(), 20)
-        painter.drawText(heading, Qt.AlignLeft, self._title)
+        painter.drawText(heading, _ALIGN.AlignLeft, self._title)
         painter.drawText(
-            QRectF(area.left(), self.height() - 22, area.width(), 20), Qt.AlignCenter, self._x_label
+            QRectF(area.left(), self.height() - 22, area.width(), 20),
+            _ALIGN.AlignCenter,
+            self._x_label,
         )
         for text, colour in ("■ outside", OUT_OF_CELL), ("■ in the cell", IN_CELL):
             painter.setPen(colour)
-            painter.drawText(heading, Qt.AlignRight, text)
+            painter.drawText(heading, _ALIGN.AlignRight, text)
             heading.setRight(heading.right() - painter.fontMetrics().horizontalAdvance(text) - 12)
         painter.save()
-        painter.setPen(Qt.black)
+        painter.setPen(Qt.GlobalColor.black)
         painter.rotate(-90)
         painter.drawText(
-            QRectF(-area.bottom(), 2, area.height(), 18), Qt.AlignCenter, self._y_label
+            QRectF(-area.bottom(), 2, area.height(), 18), _ALIGN.AlignCenter, self._y_label
         )
         painter.restore()
-        painter.setPen(Qt.NoPen)
+        painter.setPen(Qt.PenStyle.NoPen)
         painter.setClipRect(area)
         self.draw_data(painter)
 

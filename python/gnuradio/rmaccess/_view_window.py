@@ -52,7 +52,7 @@ class ViewWindow(QWidget):
         grid.setColumnStretch(1, 1)
         for label in self.messages, self.rates:
             label.setFont(QFontDatabase.systemFont(QFontDatabase.FixedFont))
-            label.setAlignment(Qt.AlignTop)
+            label.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.messages.setFixedWidth(self.messages.fontMetrics().horizontalAdvance("0" * 46))
         if emulator and isinstance(background := emulator.background, (Field, EqualSnr)):
             is_field, snr_db = isinstance(background, Field), round(background.snr_db)
@@ -67,7 +67,11 @@ class ViewWindow(QWidget):
     def _add_slider(
         self, grid: QGridLayout, name: str, text: str, low: int, high: int, value: int
     ) -> None:
-        label, slider, row = QLabel(text.format(value)), QSlider(Qt.Horizontal), grid.rowCount()
+        label, slider, row = (
+            QLabel(text.format(value)),
+            QSlider(Qt.Orientation.Horizontal),
+            grid.rowCount(),
+        )
         label.setMinimumWidth(140)
         slider.setRange(low, high)
         slider.setValue(value)
@@ -102,7 +106,7 @@ class ViewWindow(QWidget):
         self._points.extend(zip(delays, levels, in_cell.tolist(), strict=True))
         self.devices.show_points(list(self._points))
         lines = [
-            f"Frame {field(summary, 'frame')}: {len(in_cell)} messages, {in_cell.sum()} in the cell",
+            f"Frame {field(summary, 'frame')}: {len(in_cell)} messages, {in_cell.sum()} in cell",
             "",
             "slot  SNR dB  delay µs  payload",
         ]

@@ -15,7 +15,7 @@ from .front_end import front_end
 
 
 class receiver(gr.hier_block2):
-    """One stream per antenna in; records out. A `front_end` and a `decoder`, kept under those names.
+    """One stream per antenna in; records out. It holds a `front_end` and a `decoder`.
 
     It has the options of both, and the decoder's message outputs `pdus`, `frames`,
     `snapshots` and `stats`.

@@ -170,8 +170,8 @@ class Channel:
     def _direct_path(self, draw: Draw, rng: np.random.Generator) -> Path:
         count, amplitude = len(draw.snr), np.sqrt(draw.snr * self.noise_power)
         h = amplitude[:, None] * _rayleigh(rng, count, self.antennas)
-        span = (-0.5, 0.5) if self._circle else (0, self._max_delay * self.fmt.spacing)
-        delay = rng.uniform(*span, count) / self.fmt.spacing * (not self.fmt.synchronous)
+        low, high = (-0.5, 0.5) if self._circle else (0, self._max_delay * self.fmt.spacing)
+        delay = rng.uniform(low, high, count) / self.fmt.spacing * (not self.fmt.synchronous)
         cfo_hz = rng.uniform(-1, 1, count) * self._impairments.cfo_hz
         for row, device in enumerate(draw.fixed):
             if device.h is not None:

@@ -69,7 +69,7 @@ def add_stream(fmt: Format, out: np.ndarray, path: Path, samples: np.ndarray, le
     if samples.any():
         length = out.shape[1]
         delay = (path.delay[0] + path.cyclic_delay[0]) * fmt.sample_rate
-        ramp = np.exp(-2j * np.pi * np.fft.fftfreq(2 * length) * delay)
+        ramp = np.exp(-2j * np.pi * np.fft.fftfreq(2 * length, 1) * delay)
         delayed = np.fft.ifft(np.fft.fft(samples, 2 * length) * ramp)[:length]
         turn = np.exp(2j * np.pi * path.cfo_hz[0] / fmt.sample_rate * (np.arange(length) - lead))
         out += np.outer(path.h[0], delayed * turn)

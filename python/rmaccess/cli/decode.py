@@ -40,8 +40,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--datatype", help="such as cf32, sc16, cs8, cu8 or ci16_be")
     add("--rate", type=float, metavar="HZ", help="the sample rate (default: the format's)")
     add("--antennas", type=int, help="how many are interleaved in a raw file")
-    add("--center-offset", "--centre-offset", type=float, default=0.0, metavar="HZ",
-        help="how far the signal lies above the recording's centre")  # fmt: skip
+    add(
+        "--center-offset",
+        "--centre-offset",
+        type=float,
+        default=0.0,
+        metavar="HZ",
+        help="how far the signal lies above the recording's centre",
+    )
     add("--swap-iq", action="store_true", help="I and Q are the other way round")
     add("--timing", choices=TIMINGS, help="how frames are found (default count)")
     start = parser.add_mutually_exclusive_group().add_argument
@@ -169,7 +175,7 @@ class _Head:
         return np.hstack(self._kept) if self._kept else np.empty((1, 0), np.complex64)
 
     def _keep(self, chunk: Chunk) -> Chunk:
-        if chunk.index is not None and self._kept:
+        if chunk.stamp is not None and self._kept:
             self._missing = -math.inf
         if self._missing > 0 and chunk.samples.size:
             self._kept.append(chunk.samples)

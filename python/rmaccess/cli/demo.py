@@ -49,7 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
         **scenario.channel_options(vars(arguments)),
     )
     known = scenario.stated_knowledge(vars(arguments))
-    settings = known | options.decoder_options_from(arguments) | {"wait_for_subscriber": True}
+    settings = known | options.decoder_options_from(arguments)
+    settings["wait_for_subscriber"] = True
     receiver = rmaccess.receiver(fmt, arguments.antennas, **settings)
     scorer = rmaccess.score(report=False)
     top_block = gr.top_block("demo")

@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _ask(code: str, *arguments: str) -> tuple[bool, str]:
-    """Run code in a process of its own, since a broken install may crash it. Gives its last line."""
+    """Run code in its own process, since a broken install may crash it. Gives its last line."""
     try:
         result = subprocess.run(
             [sys.executable, "-c", code, *arguments], capture_output=True, text=True, timeout=60
@@ -116,7 +116,7 @@ def _radios(device_arguments: str | None) -> Finding:
         return OK, f"gr-uhd has UHD {answer}; `doctor --radios` looks for devices"
     works, answer = _ask(
         "import sys; from gnuradio import uhd; "
-        "found = uhd.find_devices(uhd.device_addr_t(sys.argv[1])); "
+        "found = uhd.uhd_python.find(uhd.device_addr_t(sys.argv[1])); "
         "print('; '.join(radio.to_string() for radio in found) or 'none found')",
         device_arguments,
     )

@@ -23,8 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("out", help="writes OUT.sigmf-meta, OUT.sigmf-data and OUT.truth.jsonl")
     add("--frames", type=int, default=10, help="(default %(default)s)")
     add("--beacon", action="store_true", help="put a beacon before each frame")
-    add("--truth-floor-db", type=float, default=-20.0, metavar="DB",
-        help="leave weaker out-of-cell devices out of the truth (default -20)")  # fmt: skip
+    add(
+        "--truth-floor-db",
+        type=float,
+        default=-20.0,
+        metavar="DB",
+        help="leave weaker out-of-cell devices out of the truth (default -20)",
+    )
     add("--force", action="store_true", help="overwrite existing files")
     options.add_format_options(parser)
     options.add_channel_options(parser, antennas=4, devices=2000)

@@ -50,8 +50,12 @@ def add_channel_options(parser: argparse.ArgumentParser, antennas: int, devices:
     add = parser.add_argument_group("channel").add_argument
     add("--antennas", type=int, default=antennas, help="1 to 64 (default %(default)s)")
     add("--devices", type=int, default=devices, help="active devices, K (default %(default)s)")
-    add("--channel", choices=("field", "equal"), default="field",
-        help="the paper's field, or devices of equal mean SNR (default field)")  # fmt: skip
+    add(
+        "--channel",
+        choices=("field", "equal"),
+        default="field",
+        help="the paper's field, or devices of equal mean SNR (default field)",
+    )
     add("--snr-db", type=float, help="at one metre in the field (60), or of each equal device (10)")
     add("--poisson", action="store_true", help="draw the field's device count for each frame")
     add("--delays", choices=DELAY_MODELS, default="physical", help="(default physical)")
@@ -71,8 +75,12 @@ def add_channel_options(parser: argparse.ArgumentParser, antennas: int, devices:
 def add_decoder_settings(group: Any) -> None:
     """The options that change what a decoder gives."""
     add = group.add_argument
-    add("--threshold", type=float, metavar="POWER",
-        help="mean |h|^2 above which a device is in the cell (default: the noise's)")  # fmt: skip
+    add(
+        "--threshold",
+        type=float,
+        metavar="POWER",
+        help="mean |h|^2 above which a device is in the cell (default: the noise's)",
+    )
     add("--min-confidence", type=float, help="keep back records of a lower confidence")
     add("--noise-power", type=float, help="tell the paper decoder the noise power")
 
@@ -83,12 +91,20 @@ def add_decoder_options(parser: argparse.ArgumentParser, endpoint: str = "") -> 
     add("--decoder", choices=DECODERS, default=DEFAULT_DECODER, help="(default %(default)s)")
     add("--threads", type=int, default=0, help="decoding threads (default: one per core)")
     add_decoder_settings(group)
-    add("--zmq", default=endpoint, metavar="ENDPOINT",
-        help=f"publish the records here (default {endpoint or 'nowhere'})")  # fmt: skip
+    add(
+        "--zmq",
+        default=endpoint,
+        metavar="ENDPOINT",
+        help=f"publish the records here (default {endpoint or 'nowhere'})",
+    )
     add("--wait-for-subscriber", action="store_true", help="publish nothing until there is one")
     add("--curve-key", metavar="FILE", help="encrypt with this NAME.key_secret from `keygen`")
-    add("--curve-clients", action="append", metavar="PATH",
-        help="the clients allowed: a NAME.key, a folder of them or a list of keys; may be repeated")  # fmt: skip
+    add(
+        "--curve-clients",
+        action="append",
+        metavar="PATH",
+        help="allowed: a NAME.key, a folder of them or a list of keys; may be repeated",
+    )
 
 
 def decoder_options_from(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -17,7 +17,7 @@ TABLE_HEADER = (
 
 
 class DataOutput:
-    """Takes stdout over for data. GNU Radio and UHD log there too; theirs goes to stderr instead."""
+    """Takes stdout over for data. What GNU Radio and UHD log there goes to stderr instead."""
 
     def __init__(self) -> None:
         sys.stdout.flush()

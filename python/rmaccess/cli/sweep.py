@@ -36,8 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--preset", choices=PRESETS, help="a ready experiment; other options override its settings")
     add("--frames", type=int, help="for each point (default 100); with --errors, the most")
     add("--errors", type=int, help="end a point once each decoder has this many lost or phantom")
-    add("--decoder", type=_listed(str, (*DECODERS, GENIE)), metavar="LIST",
-        help=f"of {', '.join(DECODERS)} and {GENIE}, on the same frames (default fast)")  # fmt: skip
+    add(
+        "--decoder",
+        type=_listed(str, (*DECODERS, GENIE)),
+        metavar="LIST",
+        help=f"of {', '.join(DECODERS)} and {GENIE}, same frames (default fast)",
+    )
     add("--x", metavar="SETTING", help="what to plot against (default: the longest list)")
     add(
         "--workers",

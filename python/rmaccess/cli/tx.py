@@ -20,8 +20,12 @@ _DRAIN_SECONDS = 0.3
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--timing", choices=("beacon", "follow", "clock", "count"), default="beacon",
-        help="send the beacon (default), follow another radio's, use the shared clock, or none")  # fmt: skip
+    add(
+        "--timing",
+        choices=("beacon", "follow", "clock", "count"),
+        default="beacon",
+        help="send a beacon (default), follow one, use a shared clock, or none",
+    )
     add(
         "--devices",
         type=int,
@@ -29,8 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="messages a frame, each an id and a counter (default 4)",
     )
     add("--first-id", type=int, default=0, help="the first device's id (default 0)")
-    add("--payload", action="append", type=_hexadecimal, metavar="HEX",
-        help="send this in every frame instead; may be repeated")  # fmt: skip
+    add(
+        "--payload",
+        action="append",
+        type=_hexadecimal,
+        metavar="HEX",
+        help="send this in every frame instead; may be repeated",
+    )
     add("--frames", type=int, default=0, help="stop after this many (default: never)")
     add("--channel", type=int, default=0, help="the radio's channel (default 0)")
     add("--amplitude", type=float, help="each chirp's RMS (default: the most that never clips)")

@@ -26,8 +26,12 @@ def add_radio_options(parser: argparse.ArgumentParser, gain: float) -> None:
     add("--subdev", metavar="SPEC", help="UHD subdevice specification")
     add("--clock-source", metavar="NAME", help="internal, external or gpsdo")
     add("--time-source", metavar="NAME", help="internal, external (PPS) or gpsdo")
-    add("--lo-offset", type=float, metavar="HZ",
-        help="moves the LO's leakage out of the band (default: the band's width)")  # fmt: skip
+    add(
+        "--lo-offset",
+        type=float,
+        metavar="HZ",
+        help="moves the LO's leakage out of the band (default: the band's width)",
+    )
     add("--offset", type=int, default=0, metavar="SAMPLES", help="shift the frames this much later")
 
 

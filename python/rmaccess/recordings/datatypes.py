@@ -46,7 +46,7 @@ def parse_datatype(name: object) -> Datatype:
     kind = ALIASES.get(kind, kind)
     if re.fullmatch(r"r[fiu]\d+", kind):
         raise ValueError(
-            f"datatype {name} has real samples, but the receiver needs I and Q. If they alternate in "
+            f"datatype {name} has real samples, but I and Q are needed. If they alternate in "
             f"the file, give --datatype c{kind[1:]}"
         )
     if not re.fullmatch(r"c(f32|f64|[iu](8|16|32))", kind) or order not in ("", "le", "be"):

@@ -16,7 +16,7 @@ from ..timing.find_start import find_start
 def diagnose(fmt: Format, head: np.ndarray, timing: str, offset: int) -> str:
     """The likely cause, and what to try, from the recording's first samples (antennas, n)."""
     if head.shape[1] < fmt.frame_samples:
-        return f"it has {head.shape[1]} samples, and a frame takes {fmt.frame_samples}: check the format"
+        return f"it has {head.shape[1]} samples, and a frame takes {fmt.frame_samples}"
     with np.errstate(all="ignore"):
         parts = np.abs(np.ascontiguousarray(head).view(np.float32))
         if not np.isfinite(parts).all() or parts.max() > 1e30:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import stat
 import tarfile
 import zipfile
 from typing import IO
@@ -20,7 +21,7 @@ class Folder:
         return os.path.getsize(name) if os.path.isfile(name) else None
 
     def open(self, name: str) -> IO[bytes]:
-        return open(name, "rb")
+        return open(name, "rb", buffering=0 if stat.S_ISFIFO(os.stat(name).st_mode) else -1)
 
     def describe(self, name: str) -> str:
         return name

@@ -10,10 +10,10 @@ from .datatypes import Datatype
 
 
 class Segment(NamedTuple):
-    """Samples that follow `skip` bytes of something else. `count` is None for all that remain."""
+    """Samples that follow `skip` bytes of something else. `length` is None for all the rest."""
 
     skip: int
-    count: int | None
+    length: int | None
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,13 @@ class Source:
     @property
     def length(self) -> int | None:
         """Samples per antenna, if that is known."""
-        counts = [segment.count for segment in self.segments]
+        counts = [segment.length for segment in self.segments]
         return None if None in counts else sum(filter(None, counts))
 
 
 @dataclass
 class Recording:
-    """indices: for each sample that does not follow on from the one before, the radio's count of it.
+    """indices: the radio's count of each sample that does not follow on from the one before.
     settings: what our own metadata gives of format, timing, offset and noise_power.
     """
 

@@ -34,10 +34,10 @@ def open_recording(
     # A shell pattern such as rec.* names one recording twice.
     names = dict.fromkeys(_resolve(path) for path in paths)
     parts = [part for name in names for part in _read(name, parsed, max(channels, 1))]
-    first = parts[0]
-    for part in parts[1:]:
+    first = next((part for part in parts if part.sample_rate), parts[0])
+    for part in parts:
         for what in "sample_rate", "indices":
-            if getattr(part, what) != getattr(first, what):
+            if getattr(part, what) not in (None, getattr(first, what)):
                 raise ValueError(
                     f"{first.sources[0].name} and {part.sources[0].name} differ in their "
                     f"{'sample rate' if what == 'sample_rate' else 'core:global_index'}, "

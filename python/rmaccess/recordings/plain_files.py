@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import os
 import struct
-import sys
 from functools import partial
 
 import numpy as np
@@ -20,7 +20,7 @@ _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 
 def read_raw(path: str, datatype: Datatype | None, channels: int) -> Recording:
     if path == STDIN:
-        stdin = partial(open, sys.stdin.fileno(), "rb", buffering=0, closefd=False)
+        stdin = partial(io.FileIO, 0, closefd=False)
         datatype = datatype or parse_datatype("cf32")
         return Recording([Source("stdin", stdin, datatype, channels, (Segment(0, None),))])
     if datatype is None:
@@ -28,7 +28,7 @@ def read_raw(path: str, datatype: Datatype | None, channels: int) -> Recording:
             datatype = parse_datatype(os.path.splitext(path)[1][1:])
         except ValueError:
             raise ValueError(
-                f"the name {path} does not tell what its samples are: give --datatype. That is cf32 "
+                f"the name {path} does not tell its sample type: give --datatype. That is cf32 "
                 "for a File Sink or uhd_rx_cfile, and sc16 for rx_samples_to_file, by default"
             ) from None
     count = whole_samples(Folder().size(path), datatype, channels)  # None for a named pipe

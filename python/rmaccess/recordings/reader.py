@@ -6,7 +6,7 @@ import logging
 import select
 from collections.abc import Generator, Iterator
 from fractions import Fraction
-from typing import IO, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,13 +20,13 @@ _PIPE_WAIT_SECONDS = 0.1
 
 
 class Chunk(NamedTuple):
-    """Samples (antennas, n), and the radio's count of the first if it does not simply follow on.
+    """Samples (antennas, n). `stamp` is the radio's count of the first, unless it just follows on.
 
     `read` is how many of the file's samples have been read so far.
     """
 
     samples: np.ndarray
-    index: int | None
+    stamp: int | None
     read: int
 
 
@@ -93,7 +93,7 @@ def convert(
 class _SourceReader:
     def __init__(self, source: Source) -> None:
         self.source, self.position = source, 0
-        self.stream: IO[bytes] = source.open()
+        self.stream: Any = source.open()
         self._segments = iter(source.segments)
         self._left: float = 0  # bytes in this segment
         self._is_pipe = source.length is None and not self.stream.seekable()
@@ -106,7 +106,7 @@ class _SourceReader:
             while self._is_pipe and not select.select([self.stream], [], [], _PIPE_WAIT_SECONDS)[0]:
                 yield Chunk(np.empty((antennas, 0), np.complex64), None, position)
             room = memoryview(data)[filled : int(min(len(data), filled + self._left))]  # type: ignore[arg-type]
-            count = getattr(self.stream, "readinto1", self.stream.readinto)(room)  # type: ignore[attr-defined]
+            count = self.stream.readinto(room)
             filled, self._left = filled + count, self._left - count if count else 0
         self.position += filled // size
         samples = self.source.datatype.to_complex(data[: filled // size * size])
@@ -119,5 +119,5 @@ class _SourceReader:
                 return False
             if segment.skip:
                 self.stream.seek(segment.skip, 1)
-            self._left = np.inf if segment.count is None else segment.count * size
+            self._left = np.inf if segment.length is None else segment.length * size
         return True

@@ -8,8 +8,11 @@ from .experiment import Experiment, grid
 from .trials import GENIE, Point, point_format
 
 _SIDE_BY_SIDE = ("paper", "fast", "deep", GENIE)
-_PAPER_FIELD = {"devices": [1000, 2000, 4000, 6000, 8000], "delays": ["circle"]}
-_PAPER_PAYLOADS = ({}, {"d": 1}, {"d": 2}, {"m": 7, "p": 5, "d": 2})
+_PAPER_FIELD: dict[str, list[object]] = {
+    "devices": [1000, 2000, 4000, 6000, 8000],
+    "delays": ["circle"],
+}
+_PAPER_PAYLOADS: tuple[Point, ...] = ({}, {"d": 1}, {"d": 2}, {"m": 7, "p": 5, "d": 2})
 _SYNCHRONOUS = {"m": 10, "p": 2, "synchronous": True, "copies": 1, "cp": 0}
 _YARDSTICK = {
     "m": 8, "p": 2, "d": 1, "parity": (0, 0), "synchronous": True, "copies": 1, "cp": 0,

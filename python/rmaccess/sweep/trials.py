@@ -26,7 +26,7 @@ Point = dict[str, Any]  # settings, named as the command's options are
 
 
 class Outcome(NamedTuple):
-    """One decoder's counts on one frame, in the order of `Score`'s fields, and its processor time."""
+    """One decoder's counts on one frame, in `Score`'s order, and its processor time."""
 
     frame: int
     decoder: str

@@ -48,7 +48,7 @@ class Workers:
 
 
 class ClusterWorkers(Workers):
-    """Those of the Dask scheduler at `address`, which gives a lost worker's frames to the others."""
+    """Those of the Dask scheduler at `address`, which hands a lost worker's frames on."""
 
     def __init__(self, address: str) -> None:
         try:

@@ -89,11 +89,11 @@ def track_beacon(
 
     rising = _sweep(oversample)
     lags = np.lib.stride_tricks.sliding_window_view(nearby, length, axis=1)
-    coarse = sum(
+    rise, fall = (
         _power(np.einsum("aln,n->la", lags[:, at : at + 2 * reach + 3], sweep.conj()))
         for at, sweep in ((0, turn[0] * rising), (length, turn[1] * rising.conj()))
     )
-    at, fraction = 1 + int(np.argmax(coarse[1:-1])), 0.0
+    at, fraction = 1 + int(np.argmax((rise + fall)[1:-1])), 0.0
     for step in 0.5 * oversample, 0.2 * oversample:
         trio = np.array([_power(halves(at, fraction + k * step)) for k in (-1, 0, 1)])
         bend = np.maximum(2 * trio[1] - trio[0] - trio[2], 1e-300)

@@ -16,7 +16,7 @@ PEAK = 0.9  # of full scale, leaving room for the radio's interpolation filters
 
 
 def safe_amplitude(fmt: Format) -> float:
-    """The RMS amplitude at which no chirp exceeds PEAK: some are one pulse, sqrt(N) times the RMS."""
+    """The RMS at which no chirp exceeds PEAK: some are one pulse, sqrt(N) times the RMS."""
     return PEAK / math.sqrt(fmt.subcarriers)
 
 

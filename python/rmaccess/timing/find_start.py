@@ -86,10 +86,13 @@ def _symbol_start(fmt: Format, samples: np.ndarray) -> int:
         turn = np.angle(np.exp(8j * np.pi * delays / size).sum()) / (8 * np.pi) * size
         options = [round(guess + turn + k * size / 4) for k in range(-2, 3)]
         return max(options, key=lambda first: hear(first, True)[0]) % length
-    near = delays[np.abs(delays - np.median(delays)) <= (fmt.cp + 1) * fmt.oversample]
-    if len(near) < 0.7 * len(delays):  # delays all round the circle say nothing of the start
+    # The latest start whose prefix covers the most delays; a misread chirp's lies far outside.
+    starts = np.unique(np.floor(delays + 0.3))[::-1]
+    half_prefix = (length - size) / 2
+    covered = (np.abs(delays - starts[:, None] - half_prefix) <= half_prefix + 0.3).sum(axis=1)
+    if covered.max() < 0.7 * len(delays):  # delays all round the circle say nothing of the start
         return guess % length
-    return (guess + int(np.floor(near.min() + 0.3))) % length
+    return (guess + int(starts[np.argmax(covered)])) % length
 
 
 def _prefix_start(fmt: Format, samples: np.ndarray) -> int:
@@ -109,7 +112,7 @@ def _prefix_start(fmt: Format, samples: np.ndarray) -> int:
 
 
 def _paired_shifts(fmt: Format, symbols: np.ndarray) -> np.ndarray:
-    """The frame starts, in symbols, under which the two copies of the chirps are where they belong."""
+    """The frame starts, in symbols, under which the chirps' two copies are where they belong."""
     places: defaultdict[tuple[bytes, bytes], list[tuple[int, int, int]]] = defaultdict(list)
     for first in range(0, symbols.shape[1], 1024):
         at, found = _lone_chirps(fmt, symbols[:, first:], fmt.synchronous)

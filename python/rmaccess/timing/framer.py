@@ -17,7 +17,7 @@ _RUN_SAMPLES = 1 << 17
 
 
 class Cut(NamedTuple):
-    """One frame or several in a row: the first's number and position, and (antennas, symbols, N)."""
+    """One or more frames in a row: the first's number and position, and (antennas, symbols, N)."""
 
     frame: int
     position: Fraction

@@ -49,7 +49,7 @@ class Resampler:
             return np.asarray(pieces, np.complex64)
         window.append(pieces, 0, count)
         # Giving no more than the input spans keeps a long delay from coming out all at once.
-        return self._produce(min(window.end - self.reach + self._delay, window.end))
+        return self._produce(window.end - max(self.reach - self._delay, Fraction(0)))
 
     def flush(self) -> np.ndarray:
         """The output that is still held back, were the input to end here."""
@@ -70,7 +70,7 @@ class Resampler:
 
 
 def _taps(bandwidth: float) -> np.ndarray:
-    """(phases + 1, taps): row p weighs the samples around a point p / phases past the middle one."""
+    """(phases + 1, taps): row p is for a point p / phases of a sample past the middle."""
     half = math.ceil(_HALF_TAPS / bandwidth)
     distance = np.arange(1 - half, half + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
     taper = np.i0(7 * np.sqrt(1 - (distance / half) ** 2)) / np.i0(7)

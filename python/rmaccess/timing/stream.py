@@ -92,7 +92,7 @@ class FrameStream:
     def push(
         self, pieces: Sequence[np.ndarray], first: int, stop: int
     ) -> tuple[int, Frames | None]:
-        """Offer piece[first:stop] of each antenna. Returns how many it took, and perhaps some frames.
+        """Offer piece[first:stop] of each antenna. Returns how many it took, and any frames.
 
         Call again, with no samples if need be, until it gives neither.
         """
@@ -186,7 +186,7 @@ def checked_rate(fmt: Format, sample_rate: float | None) -> float:
     band = fmt.subcarriers * fmt.spacing
     if not 0.999 * band <= real_number("the sample rate", sample_rate, above=0) <= 256 * band:
         raise ValueError(
-            f"a sample rate of {sample_rate:.10g} Hz does not suit a signal {band:.10g} Hz wide: it "
+            f"a sample rate of {sample_rate:.10g} Hz does not suit a band of {band:.10g} Hz: it "
             "must be 1 to 256 times that. Check the rate, m and the spacing"
         )
     return sample_rate

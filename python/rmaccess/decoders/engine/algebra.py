@@ -53,7 +53,7 @@ def correlate(row: np.ndarray, pattern: np.ndarray, start: int, stop: int) -> co
     summed = splat(0j)
     for n in range(start, stop, LANES):
         summed += load(row, n) * conj(load(pattern, n))
-    return np.complex128(total(summed))
+    return total(summed) + 0j
 
 
 @inline_kernel

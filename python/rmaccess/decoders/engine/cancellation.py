@@ -61,10 +61,10 @@ def touch_up(state: State, index: int, copy: int) -> None:
 
 
 @kernel
-def cancel(state: State, index: int, levels: tuple[float, float]) -> None:
+def cancel(state: State, index: int, levels: tuple[float, float], may_grow: bool) -> None:
     """Fit the gains in all the device's slots together, and take what they gained out.
 
-    levels: the slots' residual power without the device.
+    levels: the slots' residual power without the device.  may_grow: terms may be added.
     """
     device, copies = state.devices[index], state.settings[0].copies
     significant = 2.5 * copies * state.residual.shape[1] + 5
@@ -72,7 +72,7 @@ def cancel(state: State, index: int, levels: tuple[float, float]) -> None:
     if copies == 2:
         share_between_copies(state, index, levels)
     replace_gains(state, index, 0)
-    may_grow = _LARGEST_TERM * device.strength > significant
+    may_grow &= _LARGEST_TERM * device.strength > significant
     for term in range(1, device.terms):
         if fit_term(state, index, term, levels) < significant and term == device.terms - 1:
             state.vectors[FITTED : FITTED + 2] = 0

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .acceptance import joint_strength
@@ -28,6 +30,7 @@ from .state import BEAM, CLEAN, COMBINED, HEARD, SHIFTED, TARGET, State
 
 _SURE_STRENGTH = 400  # above it, nulling interference could not change the reading
 _FEW_ANTENNAS = 8  # with more, nulling gains little and biases the margin
+_STRONG = 1000  # what such a device leaves behind can be louder than the noise
 _UNSETTLED = 10
 _CFO_PRIOR = 0.1**2
 _CFO_LIMIT = 0.45
@@ -69,12 +72,15 @@ def refit(state: State, index: int) -> bool:
         device.delta, device.cfo = delta, cfo
         set_phasors(device, m)
         write_signatures(state, index)
-    cancel(state, index, levels)
+    # Delay and frequency pull on each other, so a large step calls for another. Until they have
+    # settled, a polynomial would soak up their errors and hide them.
+    unsettled = not changed and drift * device.strength > _UNSETTLED
+    cancel(state, index, levels, not (changed or unsettled))
     for copy in range(copies):
         note_change(state, device.slots[copy], before[copy])
-    if not changed and drift * device.strength > _UNSETTLED:
-        # Delay and frequency pull on each other, so a large step calls for another.
+    if unsettled or (changed and device.strength > _STRONG):
         device.fitted_level = 1e30
+    if unsettled:
         for slot in device.slots:
             state.slots[slot].stale += drift * device.strength * min(levels)
     return changed
@@ -177,11 +183,11 @@ def may_have_cfo(state: State, index: int) -> bool:
     if settings.copies == 1 or device.cfo != 0 or device.rotation**2 > 9 * device.rotation_variance:
         return True
     quieter = min(state.slots[device.slots[0]].energy, state.slots[device.slots[1]].energy)
-    return device.strength > 1000 and quieter > 4 * settings.quiet
+    return device.strength > _STRONG and quieter > 4 * settings.quiet
 
 
 @kernel
-def weigh_cfo(device: np.void, pull: float, information: float) -> float:
+def weigh_cfo(device: Any, pull: float, information: float) -> float:
     """Note the frequency offset that the leakage shows; returns the one worth modelling."""
     if information <= 0:
         return 0.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .acceptance import confidence, is_remains
+from .acceptance import confidence, is_remains, required_strength
 from .compiler import kernel
 from .state import State, level
 
@@ -37,11 +37,12 @@ def new_readings(rows: int, m: int, antennas: int) -> Readings:
 @kernel
 def report(state: State, weights: np.ndarray, readings: Readings, levels: np.ndarray) -> int:
     """Fill `readings`, and each slot's residual level; returns the number of readings."""
-    settings, count = state.settings[0], 0
+    settings, required, count = state.settings[0], required_strength(state), 0
     for index in range(settings.devices):
-        passes = state.devices[index].alive and confidence(state, index) >= settings.gate
-        if passes and not is_remains(state, index):
+        margin = confidence(state, index, required)
+        if state.devices[index].alive and margin >= settings.gate and not is_remains(state, index):
             write_reading(state, index, weights, readings, count)
+            readings.confidence[count] = margin
             count += 1
     for slot in range(len(levels)):
         # Each device's fit has also soaked up a share of the noise.
@@ -69,7 +70,7 @@ def write_reading(
         readings.h[row, antenna] = at_centre * (unbias / weights[antenna])
     readings.slot[row], readings.delta[row] = device.slots[0], device.delta
     readings.cfo_hz[row] = frequency_offset(state, index) * state.settings[0].spacing
-    readings.strength[row], readings.confidence[row] = device.strength, confidence(state, index)
+    readings.strength[row] = device.strength
 
 
 @kernel

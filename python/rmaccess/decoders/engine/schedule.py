@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .acceptance import find_twin
@@ -76,7 +78,7 @@ def reopen(state: State, index: int) -> None:
 
 
 @kernel
-def search_slot(state: State, paths: Paths, attempt: np.void, slot: int) -> bool:
+def search_slot(state: State, paths: Paths, attempt: Any, slot: int) -> bool:
     """One attempt at a new device; returns whether it gave one."""
     settings, record = state.settings[0], state.slots[slot]
     settings.work += 1
@@ -133,7 +135,7 @@ def admit(state: State, strength: float) -> bool:
 
 @kernel
 def only_faint_left(state: State, slot: int, beam_power: float) -> bool:
-    """Whether a crowded slot's best beam is far below both the quietest level and its first find."""
+    """Whether a crowded slot's best beam is far below the quietest level and its first find."""
     settings, antennas = state.settings[0], state.residual.shape[1]
     if state.slots[slot].count < settings.crowd:
         return False
@@ -174,7 +176,7 @@ def review(state: State, index: int) -> None:
 
 @kernel
 def settle(state: State, slot: int) -> None:
-    """Fit the slot's devices again: wholly where the level has fallen far, else only their gains."""
+    """Fit the slot's devices again: wholly where the level has fallen far, else their gains."""
     settings, record = state.settings[0], state.slots[slot]
     settings.work += 1
     record.stale = 0.0

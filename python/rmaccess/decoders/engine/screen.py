@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .acceptance import joint_strength
@@ -83,7 +85,7 @@ def noise_beside(state: State, slot: int, heard: float, chirp_power: float) -> f
 
 
 @kernel
-def primary_preference(state: State, device: np.void) -> float:
+def primary_preference(state: State, device: Any) -> float:
     """How much more of the energy its phases keep as a primary copy's than as a secondary's."""
     synchronous, phases = state.settings[0].synchronous, state.phases
     for bit in range(len(phases)):

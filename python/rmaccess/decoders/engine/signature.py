@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .algebra import add_scaled, correlate, set_scaled
@@ -51,7 +53,7 @@ def set_check_bit(chirp: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def set_phasors(device: np.void, m: int) -> None:
+def set_phasors(device: Any, m: int) -> None:
     """The phasors that the device's turns and delay give."""
     ramp = phasor(-device.delta)
     for bit in range(m):

@@ -33,7 +33,7 @@ SETTINGS = np.dtype(
         ("passes", "i8"),
         ("screen_level", "f8"),  # strengths needed to be tried, cancelled and reported
         ("cancel_level", "f8"),
-        ("report_level", "f8"),
+        ("report_levels", "f8", 2),  # on a busy air, and on a silent one
         ("gate", "f8"),  # the confidence needed to be reported
         ("tones", "i8"),
         ("devices", "i8"),  # rows of State.devices in use

@@ -48,7 +48,7 @@ def stitch(fmt: Format, blocks: Sequence[Readings]) -> tuple[np.ndarray, np.ndar
 def mismatch(
     fmt: Format, a: Readings, rows_a: np.ndarray, b: Readings, rows_b: np.ndarray
 ) -> np.ndarray:
-    """Minus the log-likelihood that pairs of readings are of one device; infinite if it is absurd."""
+    """Minus the log-likelihood that pairs of readings are of one device; infinite if absurd."""
     h_a, h_b = a.h[rows_a], b.h[rows_b]
     power_a, power_b = ((h.real**2 + h.imag**2).sum(axis=1) for h in (h_a, h_b))
     antennas = h_a.shape[1]
@@ -78,7 +78,7 @@ def _matching_pairs(
 
 
 def _best_paths(paths: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cheapest path of each root, with its margin over any rival for its first or last chirp."""
+    """Each root's cheapest path, with its margin over any rival for its first or last chirp."""
     roots = paths[:, 0]
     is_best = np.arange(len(roots)) == np.searchsorted(roots, roots)
     margins = np.full(len(roots), np.inf)

@@ -19,9 +19,6 @@ from .state import DEVICE, ROWS, SETTINGS, SLOT, VECTORS, State, aligned_zeros
 _MAX_PER_SLOT = 160
 _MAX_TERMS = 8
 _DEVICE_MEMORY = 128e6
-# Noise is cancelled as a device in one sub-block of 2**9, and reported in one of 2**20. Cancelling
-# more freely runs away: each false device lowers the level that the next is judged against.
-_FALSE_CANCEL_BITS, _FALSE_RECORD_BITS = 9, 20
 
 
 class Workspace:
@@ -76,22 +73,27 @@ class Workspace:
 
 def _settings(fmt: Format, effort: Effort, antennas: int) -> dict[str, object]:
     def level(extra_bits: float) -> float:
-        bits = fmt.sub_block_bits + extra_bits
-        return strength_level(bits, antennas, fmt.copies * fmt.subcarriers)
+        """What noise alone reaches once in 2**extra_bits sub-blocks, were the delay known."""
+        return strength_level(
+            fmt.sub_block_bits + extra_bits, antennas, fmt.copies * fmt.subcarriers
+        )
 
+    # The free delay uses up about m + 2 bits. Cancelling more freely runs away, since each false
+    # device lowers the level that the next is judged against, and sooner with few subcarriers.
+    cancel_bits = 9 + 3 * max(0, 6 - fmt.m)
     return {
         "m": fmt.m,
         "copies": fmt.copies,
         "synchronous": fmt.synchronous,
         "spacing": fmt.spacing,
         "symbol_length": 1 + fmt.cp / fmt.subcarriers,
-        "depth": effort.depth,
+        "depth": effort.depth / (3 if fmt.d else 1),  # a message needs every one of its sub-blocks
         "crowd": math.ceil(effort.crowd * fmt.subcarriers),
         "refit_ratio": effort.refit_ratio,
         "passes": effort.passes,
         "screen_level": level(0),
-        "cancel_level": level(_FALSE_CANCEL_BITS),
-        "report_level": level(_FALSE_RECORD_BITS),
+        "cancel_level": level(cancel_bits),
+        "report_levels": [level(20), level(20 + 3 * fmt.m)],
     }
 
 

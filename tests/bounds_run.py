@@ -1,0 +1,64 @@
+"""Feeds the kernels awkward input. test_kernels.py runs it with NUMBA_BOUNDSCHECK=1."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from helpers import formats
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import rmaccess
+from rmaccess.decoders.engine import algebra, compiler
+from rmaccess.timing.resampling import Resampler
+
+seeded = settings(
+    derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+
+
+@settings(seeded, max_examples=120)
+@given(
+    formats(1 << 11),
+    st.sampled_from(["fast", "deep"]),
+    st.sampled_from([1, 2, 3, 9, 64]),
+    st.integers(0, 999),
+)
+def decode_anything(fmt, name, antennas, seed):
+    rng, antennas = (
+        np.random.default_rng(seed),
+        min(antennas, max(1, (1 << 15) // fmt.frame_samples)),
+    )
+    flaws = rmaccess.Impairments(cfo_hz=6000 * (seed % 2), taps=[(2e-6, -3)] * (seed % 3 == 0))
+    crowd = rmaccess.Field(min(4 * fmt.slots * fmt.subcarriers, 300), snr_db=120)
+    symbols = rmaccess.Channel(fmt, crowd, antennas, impairments=flaws, seed=seed).trial()[0]
+    any_bits = rng.integers(0, 1 << 32, (*symbols.shape, 2), np.uint32).view(np.float32)
+    frames = [
+        symbols,
+        np.nan_to_num(any_bits).view(np.complex64)[..., 0],
+        np.full_like(symbols, 3e38 if seed % 2 else 1e-44),
+        symbols * (rng.random(symbols.shape) < 0.02),
+        0 * symbols,
+    ]
+    decoder = rmaccess.make_decoder(fmt, name, min_confidence=0)
+    for frame in frames:
+        for record in rmaccess.to_records(fmt, decoder.decode(frame)):
+            assert -np.pi <= record["delta"] < np.pi and record["confidence"] >= 0
+
+
+@settings(seeded, max_examples=60)
+@given(
+    st.fractions(Fraction(1, 3), 40), st.floats(0, 500), st.lists(st.integers(0, 900), max_size=5)
+)
+def resample_anything(step, delay, sizes):
+    resampler = Resampler(2, step, delay)
+    for size in sizes:
+        resampler.push(np.ones((2, size), np.complex64))
+    resampler.flush()
+
+
+# The checks must be on, in the vector loads too.
+with pytest.raises(IndexError):
+    compiler.callable_from_python(algebra.energy)(np.zeros((2, 12), np.float32))
+decode_anything()
+resample_anything()

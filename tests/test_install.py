@@ -1,0 +1,70 @@
+"""Each way of installing, tried outside the checkout. These fetch packages."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(500)]
+BARE = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "GRC_BLOCKS_PATH")}
+
+
+def run(*arguments, **options):
+    result = subprocess.run(
+        arguments, env=BARE, capture_output=True, text=True, timeout=450, **options
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout + result.stderr
+
+
+@pytest.fixture
+def source(here):
+    litter = shutil.ignore_patterns(".*", "build", "dist", "results", "__pycache__", "*.egg-info")
+    return shutil.copytree(ROOT, here / "source", ignore=litter)
+
+
+def check_install(prefix):
+    program = prefix / "bin" / "gr-rmaccess"
+    # `paper`, since each install would compile `fast` anew.
+    assert "2 frames: lost" in run(
+        program, "demo", "--frames", "2", "--devices", "1000", "--decoder", "paper"
+    )
+    assert str(prefix) in run(
+        program,
+        "exec",
+        "python",
+        "-c",
+        "import rmaccess.decoders.engine.decoder, numba; print(numba)",
+    )
+    assert str(prefix / "share/gnuradio/grc/blocks") in run(program, "doctor")
+    example = prefix / "share/gnuradio/examples/rmaccess/simulation_headless.grc"
+    run(program, "exec", "grcc", "-o", ".", example)
+    os.remove("simulation_headless.py")
+
+
+def test_pip_installs_the_wheel_and_a_git_url(here, source):
+    python = run(ROOT / "tools" / "find-python").strip()
+    run(sys.executable, "-m", "build", "--outdir", here, source)
+    run(python, "-m", "venv", "--system-site-packages", "venv")
+    run("venv/bin/pip", "install", "--no-compile", *here.glob("*.whl"))
+    check_install(here / "venv")
+    run("venv/bin/pip", "uninstall", "-y", "gr-rmaccess")
+    git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for step in ["init"], ["add", "."], ["commit", "-m", "test"]:
+        run(*git, *step)
+    run("venv/bin/pip", "install", f"git+file://{source}")
+    check_install(here / "venv")
+
+
+def test_cmake_installs_and_uninstalls(here, source):
+    run("cmake", "-S", source, "-B", "build", f"-DCMAKE_INSTALL_PREFIX={here / 'prefix'}")
+    run("cmake", "--build", "build", "--target", "install")
+    assert "Total Tests: 1" in run("ctest", "-N", cwd="build")
+    os.rename("build", "moved")
+    check_install(here / "prefix")
+    os.rename("moved", "build")
+    run("cmake", "--build", "build", "--target", "uninstall")
+    assert not [path for path in (here / "prefix").rglob("*") if path.is_file()]

@@ -1,0 +1,173 @@
+"""The shipped commands and examples, through the real gr-uhd blocks and a virtual radio."""
+
+import os
+import shutil
+import signal
+import struct
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager
+
+import numpy as np
+import pytest
+import sigmf
+from helpers import COMMAND, ROOT, command, messages_of, records_of, running
+
+from rmaccess.subscriber import Subscriber
+
+CAN_ISOLATE = (
+    shutil.which("unshare")
+    and subprocess.run(["unshare", "-n", "true"], capture_output=True).returncode == 0
+)
+OFFLINE = ["unshare", "-n"] if CAN_ISOLATE else []
+
+
+@pytest.fixture(scope="session")
+def plugin(tmp_path_factory):
+    if not (shutil.which("g++") and os.path.exists("/usr/include/SoapySDR/Device.hpp")):
+        pytest.skip("needs g++, libsoapysdr-dev and uhd-soapysdr")
+    folder = tmp_path_factory.mktemp("soapy")
+    source = ROOT / "tests" / "virtual_radio" / "virtual_radio.cpp"
+    build = [
+        "g++",
+        "-O2",
+        "-std=c++17",
+        "-shared",
+        "-fPIC",
+        "-o",
+        folder / "libvirtual.so",
+        source,
+        "-lSoapySDR",
+    ]
+    subprocess.run(build, check=True, timeout=120)
+    return folder
+
+
+@pytest.fixture
+def radio(plugin, here, monkeypatch):
+    """Makes the options for one more radio on this test's air."""
+    monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(plugin))
+    (here / "air").write_bytes(struct.pack("<q", int(time.time()) * 10**9))
+    yield lambda extra="": [
+        "--freq",
+        "915e6",
+        "--args",
+        f"type=soapy,driver=virtual,air={here}/air,{extra}".rstrip(","),
+    ]
+    (here / "air").unlink()
+
+
+@contextmanager
+def transmitting(*options):
+    with running("tx", *options, program=[*OFFLINE, *COMMAND]) as process:
+        assert any(b"message(s) a frame" in line for line in process.stderr)
+        yield process
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+
+
+def receive(*options):
+    result = command("rx", "--zmq", "", *options, prefix=OFFLINE)
+    return records_of(result.stdout), result.stderr
+
+
+def counters(records):
+    """Of `tx`'s payloads: the ids, and each message's counter less its frame number."""
+    values = [(r["frame"], int(r["payload"], 16)) for r in records]
+    return {value >> 15 for _, value in values}, {value % 2**15 - frame for frame, value in values}
+
+
+def test_one_radio_sends_the_beacon_and_another_receives_through_an_overflow(radio):
+    with transmitting(*radio("cfo=9150")):
+        options = ["--antennas", 2, "--duration", 3, "--record", "rec"]
+        records, log = receive(*radio("cfo=-9150,overflow=1"), *options)
+    ids, lags = counters(records)
+    assert len(records) > 400 and ids == {0, 1, 2, 3} and len(lags) == 1
+    assert "overflows 1" in log and "locked (+183" in log
+    h = np.array([r["h"] for r in records]) @ [1, 1j]
+    assert np.median(np.abs(h[:, 1] / h[:, 0] - 0.5 * np.exp(1j))) < 0.02
+    recording = sigmf.sigmffile.fromfile("rec")
+    recording.validate()
+    first, second = recording.get_captures()
+    assert (
+        second["core:global_index"] - first["core:global_index"] - second["core:sample_start"]
+        == 7001
+    )
+    assert messages_of(records_of(command("decode", "rec").stdout)) >= messages_of(records)
+
+
+def test_radios_on_a_shared_clock_meet_on_its_grid(radio):
+    shared = ["--timing", "clock", "--clock-source", "external", "--time-source", "external"]
+    with (
+        transmitting(*radio("clock=5"), *shared, "--devices", 1, "--lead", 0.3),
+        transmitting(
+            *radio("clock=900"),
+            *shared,
+            "--devices",
+            1,
+            "--first-id",
+            7,
+            "--offset",
+            6,
+            "--lead",
+            0.3,
+        ),
+    ):
+        records, _ = receive(
+            *radio("clock=77,overflow=1"), *shared, "--channels", "0,1,3", "--duration", 2.5
+        )
+    assert counters(records)[0] == {0, 7} and len(records) > 200 and len(records[0]["h"]) == 3
+    for record in records:
+        late = 6 * (int(record["payload"], 16) >> 15 == 7)
+        assert record["delay_s"] * 1.92e6 == pytest.approx(late, abs=0.1)
+        assert record["time"] == pytest.approx(time.time(), abs=60)
+
+
+def test_a_device_follows_another_radios_beacon_in_time_and_frequency(radio):
+    with (
+        transmitting(*radio(), "--devices", 0),
+        transmitting(*radio("cfo=8000"), "--timing", "follow", "--payload", "2a", "--lead", 0.3),
+    ):
+        records, _ = receive(*radio("cfo=-3000"), "--duration", 3)
+    assert len(records) > 50 and {r["payload"] for r in records} == {"0000002a"}
+    assert np.median([abs(r["cfo_hz"]) for r in records]) < 100
+    assert np.median([abs(r["delay_s"]) for r in records]) < 0.2e-6
+
+
+def test_a_radio_with_another_rate_is_resampled_or_refused(radio):
+    assert "spacing of 15625" in command("tx", *radio("rate=2e6"), prefix=OFFLINE, status=2).stderr
+    _, log = receive(*radio("rate=2e6"), "--duration", 1.5, "--timing", "count")
+    assert "resampling" in log and "frames 0" not in log.splitlines()[-1]
+
+
+def test_a_missing_radio_or_pps_is_named(radio):
+    missing = command(
+        "rx", "--freq", 915e6, "--args", "type=soapy,driver=virtual", prefix=OFFLINE, status=2
+    )
+    assert "No devices found" in missing.stderr
+    assert (
+        "no PPS"
+        in command(
+            "tx", *radio("pps=0"), "--time-source", "external", prefix=OFFLINE, status=2
+        ).stderr
+    )
+    assert b"driver=virtual" in command("doctor", "--radios", radio()[3], prefix=OFFLINE).stdout
+
+
+def test_the_grc_examples_talk_to_each_other(radio, here):
+    examples = [ROOT / "examples" / f"usrp_{name}.grc" for name in ("device", "access_point")]
+    subprocess.run(["grcc", "-o", here, *examples], check=True, timeout=120, capture_output=True)
+    python, endpoint = [*OFFLINE, sys.executable], f"ipc://{here}/s"
+    unset = subprocess.run(
+        [*python, "usrp_device.py", "--device", radio()[3]], capture_output=True, timeout=60
+    )
+    assert unset.returncode and b"give --freq" in unset.stderr
+    quiet = {"program": python, "stdout": subprocess.DEVNULL}
+    with (
+        running("usrp_device.py", "--freq", "915e6", "--device", radio("cfo=2000")[3], **quiet),
+        running("usrp_access_point.py", "--device", radio()[3], "--endpoint", endpoint, **quiet),
+        closing(Subscriber(endpoint, (b"record",))) as subscriber,
+    ):
+        records = records_of(b"\n".join(subscriber.receive(60)[1] for _ in range(20)))
+    assert {(r["payload"], len(r["h"])) for r in records} == {("0000002a", 2)}
