@@ -107,7 +107,7 @@ outputs:
 asserts:
 - ${ hasattr(format, 'frame_samples') }
 - ${ 1 <= antennas <= 64 }
-- ${ offset >= 0 }
+- ${ offset >= 0 or timing == 'clock' }
 - ${ sample_rate is None or sample_rate > 0 }
 - ${ full_scale is None or full_scale > 0 }
 - ${ threshold is None or threshold >= 0 }

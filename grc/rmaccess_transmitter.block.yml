@@ -75,7 +75,7 @@ asserts:
 - ${ hasattr(format, 'frame_samples') }
 - ${ per_frame >= 1 }
 - ${ frames >= 0 }
-- ${ offset >= 0 }
+- ${ offset >= 0 or timing in ('clock', 'follow') }
 - ${ amplitude is None or amplitude > 0 }
 - ${ 0 < lead <= 0.9 }
 - ${ queue_size >= 1 }

@@ -1,9 +1,11 @@
+import itertools
 import json
 import time
 
 import numpy as np
 import pmt
 import pytest
+import zmq
 from gnuradio import blocks, fft, gr, rmaccess
 from helpers import PAPER_CASES, finish, messages_of, simulate, wait_until
 
@@ -12,6 +14,17 @@ from rmaccess.cli.flowgraph import connect_antennas
 from rmaccess.encoder import random_payloads
 
 FMT = rmaccess.Format()
+
+
+@pytest.fixture(autouse=True)
+def stop_flowgraphs(monkeypatch):
+    """A flowgraph that a failed test left running would deadlock when it is collected."""
+    started, start = [], gr.top_block.start
+    monkeypatch.setattr(gr.top_block, "start", lambda graph: (started.append(graph), start(graph)))
+    yield
+    for graph in started:
+        graph.stop()
+        graph.wait()
 
 
 def pdu(data):
@@ -254,18 +267,19 @@ def test_clipping_is_counted():
 
 
 def test_stop_start_and_lock_unlock_go_on_and_free_the_socket():
-    import zmq
-
-    samples, sent = simulate()
-    lines = []
+    transmitter = rmaccess.transmitter(FMT, payloads=itertools.count())
+    emulator = rmaccess.channel_emulator(FMT, 2, transmitters=[rmaccess.Device(fading=False)])
+    lines, graph = [], gr.top_block()
     sink = receiver(lines, endpoint="tcp://127.0.0.1:*")
-    graph = play(samples, sink, repeat=True)
+    graph.connect(transmitter, emulator)
+    connect_antennas(graph, emulator, sink, 2)
 
     def await_more():
         count = len(lines)
-        wait_until(lambda: len(lines) > count + 500)
+        wait_until(lambda: len(lines) > count + 50)
 
-    for _ in range(2):
+    for _ in range(3):
+        first = len(lines)
         graph.start()
         await_more()
         graph.lock()
@@ -273,8 +287,20 @@ def test_stop_start_and_lock_unlock_go_on_and_free_the_socket():
         await_more()
         graph.stop()
         finish(graph, start=False)
+        payloads = [int(json.loads(line)["payload"], 16) for line in lines[first:]]
+        assert set(np.diff(payloads)) == {1}
         with zmq.Context() as context, context.socket(zmq.PUB) as probe:
             probe.bind(sink.decoder.endpoint)
-    records = list(map(json.loads, lines))
-    assert sink.error is None and [r["seq"] for r in records] == list(range(len(records)))
-    assert {payload for _, payload in messages_of(records[:500])} == {p for _, p in sent}
+    assert [json.loads(line)["seq"] for line in lines] == list(range(len(lines)))
+
+
+def test_a_rewound_source_decodes_again_after_a_restart():
+    samples, sent = simulate()
+    lines = []
+    graph = play(samples[:, :-4000], sink := receiver(lines))
+    finish(graph)
+    for source in graph.sources:
+        source.rewind()
+    finish(graph)
+    expected = {(k + base, payload) for k, payload in sent if k < 3 for base in (0, 4)}
+    assert sink.error is None and messages_of(map(json.loads, lines)) == expected

@@ -20,6 +20,8 @@ CAN_ISOLATE = (
     shutil.which("unshare")
     and subprocess.run(["unshare", "-n", "true"], capture_output=True).returncode == 0
 )
+# A quarter of the rate, so that three radios in real time leave a busy machine some slack.
+NARROW = ["--spacing", 3750]
 OFFLINE = ["unshare", "-n"] if CAN_ISOLATE else []
 
 
@@ -98,7 +100,15 @@ def test_one_radio_sends_the_beacon_and_another_receives_through_an_overflow(rad
 
 
 def test_radios_on_a_shared_clock_meet_on_its_grid(radio):
-    shared = ["--timing", "clock", "--clock-source", "external", "--time-source", "external"]
+    shared = [
+        "--timing",
+        "clock",
+        "--clock-source",
+        "external",
+        "--time-source",
+        "external",
+        *NARROW,
+    ]
     with (
         transmitting(*radio("clock=5"), *shared, "--devices", 1, "--lead", 0.3),
         transmitting(
@@ -117,22 +127,24 @@ def test_radios_on_a_shared_clock_meet_on_its_grid(radio):
         records, _ = receive(
             *radio("clock=77,overflow=1"), *shared, "--channels", "0,1,3", "--duration", 2.5
         )
-    assert counters(records)[0] == {0, 7} and len(records) > 200 and len(records[0]["h"]) == 3
+    assert counters(records)[0] == {0, 7} and len(records) > 50 and len(records[0]["h"]) == 3
     for record in records:
         late = 6 * (int(record["payload"], 16) >> 15 == 7)
-        assert record["delay_s"] * 1.92e6 == pytest.approx(late, abs=0.1)
+        assert record["delay_s"] * 480e3 == pytest.approx(late, abs=0.1)
         assert record["time"] == pytest.approx(time.time(), abs=60)
 
 
 def test_a_device_follows_another_radios_beacon_in_time_and_frequency(radio):
     with (
-        transmitting(*radio(), "--devices", 0),
-        transmitting(*radio("cfo=8000"), "--timing", "follow", "--payload", "2a", "--lead", 0.3),
+        transmitting(*radio(), "--devices", 0, *NARROW),
+        transmitting(
+            *radio("cfo=4000"), *NARROW, "--timing", "follow", "--payload", "2a", "--lead", 0.3
+        ),
     ):
-        records, _ = receive(*radio("cfo=-3000"), "--duration", 3)
-    assert len(records) > 50 and {r["payload"] for r in records} == {"0000002a"}
+        records, _ = receive(*radio("cfo=-3000"), *NARROW, "--duration", 3)
+    assert len(records) > 30 and {r["payload"] for r in records} == {"0000002a"}
     assert np.median([abs(r["cfo_hz"]) for r in records]) < 100
-    assert np.median([abs(r["delay_s"]) for r in records]) < 0.2e-6
+    assert np.median([abs(r["delay_s"]) for r in records]) < 0.5e-6
 
 
 def test_a_radio_with_another_rate_is_resampled_or_refused(radio):

@@ -101,14 +101,12 @@ class Pipeline:
         future.add_done_callback(lambda _: self._notify())
 
     def close(self) -> int:
-        """Deliver the frames being decoded and stop. Returns how many were left undelivered."""
+        """Deliver what was submitted and stop. Returns how many frames a failure left over."""
         with self._changed:
-            while self._pending and self._pending[-1][0].cancel():
-                self._pending.pop()
             self._closing = True
             self._changed.notify_all()
         self._deliverer.join()
-        self._pool.shutdown()
+        self._pool.shutdown(cancel_futures=True)
         return self.depth
 
     def _notify(self) -> None:

@@ -34,6 +34,16 @@ class Outbox:
     def __init__(self, block: Any) -> None:
         self._block = block
         self._queue: deque[tuple[np.ndarray, list[tuple[int, Any, Any]]]] = deque()
+        self._written = 0
+
+    def forget_if_restarted(self) -> bool:
+        """Stopping and starting a flowgraph empties its buffers and begins a new stream, so the
+        rest of a frame that was half written must go too. Locking and unlocking does neither."""
+        restarted = self._block.nitems_written(0) < self._written
+        if restarted:
+            self._queue.clear()
+            self._written = 0
+        return restarted
 
     def __bool__(self) -> bool:
         return bool(self._queue)
@@ -60,4 +70,5 @@ class Outbox:
                 ]
                 self._queue.appendleft((items[:, count:], later))
             written += count
+            self._written += count
         return written

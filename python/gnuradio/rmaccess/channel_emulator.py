@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from rmaccess.framing import Collector
 from rmaccess.timing.beacon import beacon_samples
 
 from ._guard import WORK_DONE, GuardedBlock, guarded, log
-from ._streams import PAYLOADS_TAG, Outbox
+from ._streams import PAYLOADS_TAG, RX_TIME_TAG, Outbox, to_time_stamp
 from ._summaries import to_summary
 
 
@@ -30,7 +31,8 @@ class channel_emulator(GuardedBlock):
     on_sent: called with each frame's number and `Messages`.
     Other arguments (delays, noise_power, impairments, seed, ...) go to `rmaccess.Channel`.
 
-    The message port `sent` gives a summary of every frame.
+    The message port `sent` gives a summary of every frame. Like a radio, it tags the first sample
+    after each start with `rx_time`.
     """
 
     def __init__(
@@ -63,7 +65,8 @@ class channel_emulator(GuardedBlock):
         self._collector = Collector(len(transmitters), lead + fmt.frame_samples)
         self._payloads: list[list[int]] = [[] for _ in transmitters]
         self._outbox = Outbox(self)
-        self._frame = 0
+        self._frame = self._position = 0
+        self._is_stamped = False
 
     @property
     def background(self) -> Population | None:
@@ -78,6 +81,9 @@ class channel_emulator(GuardedBlock):
 
     @guarded
     def general_work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        if self._outbox.forget_if_restarted():
+            self._collector.filled, self._is_stamped = 0, False
+            self._payloads = [[] for _ in self._payloads]
         if not self._outbox:
             if self._frames and self._frame == self._frames:
                 return WORK_DONE
@@ -107,7 +113,10 @@ class channel_emulator(GuardedBlock):
         if self._on_sent:
             self._on_sent(self._frame, sent)
         self._payloads = [[] for _ in self._payloads]
-        self._outbox.put(samples)
+        stamp = to_time_stamp(self._position / Fraction(self._fmt.sample_rate))
+        self._outbox.put(samples, [] if self._is_stamped else [(0, RX_TIME_TAG, stamp)])
+        self._position += samples.shape[1]
+        self._is_stamped |= bool(samples.size)
         self._frame += 1
         if self._frame == self._frames:
             self._outbox.put(self._channel.flush())

@@ -83,6 +83,7 @@ class decoder(GuardedBlock):
         self._collector = Collector(1, fmt.symbols, (vector[1],))
         self._stamp = (0, 0.0)  # number and time of the frame being collected
         self._read_ahead = 0  # symbols collected but left in the input buffer
+        self._consumed = 0
         self._pipeline: Pipeline | None = None
         self._publisher: Publisher | None = None
         self._status: dict[str, Any] = {"overflows": 0, "missed": 0, "clipped": 0, "locked": False}
@@ -143,6 +144,10 @@ class decoder(GuardedBlock):
     @guarded
     def general_work(self, inputs: Sequence[np.ndarray], _: Sequence[np.ndarray]) -> int:
         assert self._pipeline
+        if (
+            self.nitems_read(0) + self._read_ahead < self._consumed
+        ):  # stopped and started: the buffer is a new one
+            self._read_ahead = 0
         used, available = self._collect(inputs, self._pipeline), len(inputs[0])
         # Downstream blocks finish as soon as the last symbol is consumed, so one is left in the
         # buffer until everything has been published.
@@ -150,6 +155,7 @@ class decoder(GuardedBlock):
         self._read_ahead = int(
             used == available and not self._pipeline.is_idle(_IDLE_WAIT_SECONDS * stalled)
         )
+        self._consumed = self.nitems_read(0) + used
         self.consume_each(used - self._read_ahead)
         return 0
 

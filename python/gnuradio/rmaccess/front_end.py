@@ -62,7 +62,7 @@ class front_end(GuardedBlock):
         self.set_output_multiple(max(1, _BATCH_SAMPLES // max(antennas, 8) // fmt.symbol_samples))
         self._fmt, self._sample_rate = fmt, sample_rate or fmt.sample_rate
         self._outbox = Outbox(self)
-        self._has_more = False
+        self._has_more, self._consumed = False, 0
         self._reported: tuple[dict[str, object], float] = ({}, 0.0)
 
     def status(self) -> dict[str, object]:
@@ -83,6 +83,11 @@ class front_end(GuardedBlock):
         if tags:
             self._check_rate(self.get_tags_in_window(0, 0, available, pmt.intern("rx_rate")))
         stamps = {tag.offset - first: tag.value for tag in tags}
+        self._outbox.forget_if_restarted()
+        if first < self._consumed:
+            self._has_more = False
+            if 0 not in stamps:
+                self._stream.restart()
         written = self._outbox.write(outputs)
         while not self._outbox and (used < available or self._has_more):
             if used in stamps and not self._has_more:
@@ -94,6 +99,7 @@ class front_end(GuardedBlock):
                 self._emit(frames)
                 written = self._outbox.write(outputs, written)
         self._report()
+        self._consumed = first + used
         self.consume_each(used)
         return written
 

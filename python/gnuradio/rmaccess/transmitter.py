@@ -16,14 +16,15 @@ from rmaccess.checks import real_number, whole_number
 from rmaccess.payload_queue import PayloadQueue
 from rmaccess.timing.beacon import beacon, beacon_samples
 from rmaccess.timing.bursts import PEAK, Grid, retime, safe_amplitude
-from rmaccess.timing.stream import exact_frame_seconds, same_rate
+from rmaccess.timing.stream import checked_offset, exact_frame_seconds, same_rate
 
 from ._guard import WORK_DONE, GuardedBlock, guarded, log
 from ._streams import PAYLOADS_TAG, Outbox, from_time_stamp, to_time_stamp
 
-_TIMINGS = ("count", "beacon", "clock", "follow")
+_TIMED = ("clock", "follow")
+_TIMINGS = ("count", "beacon", *_TIMED)
 _BEACON_GAIN = 2  # over a chirp's amplitude
-_BEACON_PATIENCE = 0.5  # seconds without a beacon after which a follower falls silent
+_BEACON_PATIENCE = 1.0  # seconds without a beacon after which a follower falls silent
 _LONGEST_BURST = 1.0  # seconds; only a burst's start is tied to the clock
 _LONGEST_WAIT = 0.5  # seconds
 _BURST_TAIL = 8  # silent samples that flush the radio's filters
@@ -80,14 +81,13 @@ class transmitter(GuardedBlock):
         self._frames = whole_number("frames", frames, 0)
         self._amplitude = real_number("amplitude", amplitude, above=0)
         self._lead = real_number("lead", lead, above=0, high=0.9)  # the sink waits for at most 1 s
-        self._offset = whole_number("offset", offset, 0) / Fraction(fmt.sample_rate)
+        self._offset = checked_offset(offset, timing in _TIMED) / Fraction(fmt.sample_rate)
         self._outbox = Outbox(self)
         self._grid = Grid(self._offset, exact_frame_seconds(fmt)) if timing == "clock" else None
         self._free_from = Fraction(0)  # the radio's time up to which bursts have been made
         self._burst_frames = 0  # in the burst that is still open
         self._frame = self.sent = self.refused = self.limited = self.radio_errors = 0
-        if timing in ("count", "beacon"):
-            self._outbox.put(np.broadcast_to(np.complex64(0), (1, int(offset))))
+        self._begin_stream()
         self.add_input_port("pdus", self._on_pdu)
         self.add_input_port("beacon", self._on_beacon)
         self.add_input_port("radio", self._on_radio_event)
@@ -124,10 +124,12 @@ class transmitter(GuardedBlock):
 
     @guarded
     def general_work(self, _: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
+        if self._outbox.forget_if_restarted():
+            self._begin_stream()
         if not self._outbox:
             if self.finished_sending:
                 return WORK_DONE
-            if self._timing in ("count", "beacon"):
+            if self._timing not in _TIMED:
                 self._stream_frame()
             else:
                 self._burst_frame()
@@ -138,6 +140,12 @@ class transmitter(GuardedBlock):
         if self._queue.waiting:
             log.warning("transmitter stopped with %d payloads still waiting", self._queue.waiting)
         return True
+
+    def _begin_stream(self) -> None:
+        self._burst_frames = 0
+        if self._timing not in _TIMED:
+            silence = round(self._offset * Fraction(self._fmt.sample_rate))
+            self._outbox.put(np.broadcast_to(np.complex64(0), (1, silence)))
 
     def _next_frame(self) -> tuple[np.ndarray, list[tuple[int, Any, Any]]]:
         values = self._queue.take(self._per_frame)

@@ -2,13 +2,14 @@
 
 from .channel import DELAY_MODELS, Channel
 from .impairments import Impairments
-from .populations import Device, DeviceList, EqualSnr, Field, Population
+from .populations import Device, DeviceList, Draw, EqualSnr, Field, Population
 
 __all__ = [
     "DELAY_MODELS",
     "Channel",
     "Device",
     "DeviceList",
+    "Draw",
     "EqualSnr",
     "Field",
     "Impairments",

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ..checks import real_number, whole_number
+from ..checks import real_number
 from ..format import Format
 from ..recordings.diagnosis import diagnose
 from ..recordings.model import Recording
@@ -22,7 +22,7 @@ from ..recordings.opening import open_recording
 from ..recordings.reader import Chunk, convert, read_chunks
 from ..timing import TIMINGS
 from ..timing.find_start import find_start, samples_to_find_start
-from ..timing.stream import checked_rate, same_rate
+from ..timing.stream import checked_offset, checked_rate, same_rate
 from . import log, options
 from .flowgraph import connect_antennas, run_flowgraph
 from .output import DataOutput
@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
         "count" if arguments.find_start else stored.get("timing", "count")
     )
     offset = stored.get("offset", 0) if arguments.offset is None else arguments.offset
-    offset = round(whole_number("--offset", offset, 0) / step)
+    offset = round(checked_offset(offset, timing == "clock") / step)
     head = _Head(chunks, samples_to_find_start(fmt))
     if arguments.find_start:
         if timing != "count":

@@ -49,15 +49,15 @@ PRESETS = {
             )
         },
         _SIDE_BY_SIDE,
-        frames=20,
+        frames=12,
     ),
     "antennas": Experiment(
-        {"devices": grid(antennas=[1, 2, 4, 16], **_PAPER_FIELD)}, _SIDE_BY_SIDE, frames=40
+        {"devices": grid(antennas=[1, 2, 4, 16], **_PAPER_FIELD)}, _SIDE_BY_SIDE, frames=30
     ),
     "payloads": Experiment(
         {"devices": _each(grid(antennas=[16], **_PAPER_FIELD), *_PAPER_PAYLOADS)},
         _SIDE_BY_SIDE,
-        frames=10,
+        frames=8,
     ),
     "yardstick": Experiment(
         {"ebn0_db": _yardstick(-10, -9.5, -9, -8.5, -8, -7, -6, -5)}, ("fast", "deep"), frames=20
@@ -67,7 +67,7 @@ PRESETS = {
             "cfo_hz": _lab("cfo_hz", 0, 750, 1500, 3000, 4500, 6000),
             "doppler_hz": _lab("doppler_hz", 0, 10, 30, 60, 100, 200),
             "taps": _lab("taps", *[((ns * 1e-9, -6.0),) for ns in (0, 300, 600, 1000, 2000, 4000)]),
-            "timing_offset": _lab("timing_offset", 0, 2e-6, 4e-6, 8e-6, 12e-6, 16e-6),
+            "timing_offset": _lab("timing_offset", 0, 2e-6, 4e-6, 8e-6, 12e-6, 16e-6, oversample=2),
             "clock_ppm": _lab("clock_ppm", 0, 20, 50, 100, 200, 400, oversample=2),
             "dc_db": _lab("dc_db", 0, 20, 40, 60, 80),
             "clip_db": _lab("clip_db", 0, 5, 10, 20, 30, 40),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -58,7 +59,7 @@ class FrameStream:
             None if same_rate(fmt, float(self._input_rate)) else Resampler(antennas, step)
         )
         self._rate = Fraction(fmt.sample_rate) if self._resampler else self._input_rate
-        self._offset = whole_number("offset", offset, 0) / self._input_rate
+        self._offset = checked_offset(offset, timing == "clock") / self._input_rate
         self.framer: Framer
         if timing == "beacon":
             self.framer = BeaconFramer(fmt, antennas)
@@ -81,13 +82,14 @@ class FrameStream:
             self._origin, lost, self._grid_index = time - here - 1 / self._input_rate, 1, None
         if lost:
             self.overflows += 1
-            self._position += lost
-            if self._resampler:
-                self._resampler.jump(self._position)
-                self._held = self._held[:, :0]
-            self.framer.jump(self._resampler.position if self._resampler else self._position)
+            self._skip(lost)
         if self._timing == "clock":
             self._align()
+
+    def restart(self) -> None:
+        """The samples that follow are a new stream, with no stamp. Frame numbers go on."""
+        period = self._fmt.frame_samples * self._input_rate / self._rate
+        self._skip(round(math.ceil(self._position / period) * period) - self._position)
 
     def push(
         self, pieces: Sequence[np.ndarray], first: int, stop: int
@@ -127,6 +129,13 @@ class FrameStream:
                 "clock_ppm": round(clock_ppm, 2),
             }
         return status | {"clipped": self.clipped}
+
+    def _skip(self, count: int) -> None:
+        self._position += count
+        if self._resampler:
+            self._resampler.jump(self._position)
+            self._held = self._held[:, :0]
+        self.framer.jump(self._resampler.position if self._resampler else self._position)
 
     def _take(self, pieces: Sequence[np.ndarray], first: int, count: int) -> int:
         if self._full_scale:
@@ -178,6 +187,11 @@ def exact_frame_seconds(fmt: Format) -> Fraction:
 def same_rate(fmt: Format, sample_rate: float) -> bool:
     """Whether a frame's length differs by under a hundredth of a sample at this rate."""
     return abs(sample_rate / fmt.sample_rate - 1) * fmt.frame_samples < 0.01
+
+
+def checked_offset(offset: int, is_timed: bool) -> int:
+    """A shift of the clock's grid may be negative; a place in a stream may not."""
+    return whole_number("offset", offset, -(1 << 40) if is_timed else 0)
 
 
 def checked_rate(fmt: Format, sample_rate: float | None) -> float:

@@ -40,7 +40,8 @@ def report(state: State, weights: np.ndarray, readings: Readings, levels: np.nda
     settings, required, count = state.settings[0], required_strength(state), 0
     for index in range(settings.devices):
         margin = confidence(state, index, required)
-        if state.devices[index].alive and margin >= settings.gate and not is_remains(state, index):
+        passes = state.devices[index].alive and margin >= settings.gate
+        if passes and not (settings.drops_remains and is_remains(state, index)):
             write_reading(state, index, weights, readings, count)
             readings.confidence[count] = margin
             count += 1

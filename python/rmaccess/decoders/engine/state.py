@@ -35,6 +35,7 @@ SETTINGS = np.dtype(
         ("cancel_level", "f8"),
         ("report_levels", "f8", 2),  # on a busy air, and on a silent one
         ("gate", "f8"),  # the confidence needed to be reported
+        ("drops_remains", "?"),
         ("tones", "i8"),
         ("devices", "i8"),  # rows of State.devices in use
         ("work", "i8"),

@@ -90,6 +90,7 @@ def _settings(fmt: Format, effort: Effort, antennas: int) -> dict[str, object]:
         "depth": effort.depth / (3 if fmt.d else 1),  # a message needs every one of its sub-blocks
         "crowd": math.ceil(effort.crowd * fmt.subcarriers),
         "refit_ratio": effort.refit_ratio,
+        "drops_remains": sum(fmt.parity) < 8,  # parity tells them better, and loses no real device
         "passes": effort.passes,
         "screen_level": level(0),
         "cancel_level": level(cancel_bits),
