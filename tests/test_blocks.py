@@ -279,7 +279,6 @@ def test_stop_start_and_lock_unlock_go_on_and_free_the_socket():
         wait_until(lambda: len(lines) > count + 50)
 
     for _ in range(3):
-        first = len(lines)
         graph.start()
         await_more()
         graph.lock()
@@ -287,11 +286,13 @@ def test_stop_start_and_lock_unlock_go_on_and_free_the_socket():
         await_more()
         graph.stop()
         finish(graph, start=False)
-        payloads = [int(json.loads(line)["payload"], 16) for line in lines[first:]]
-        assert set(np.diff(payloads)) == {1}
         with zmq.Context() as context, context.socket(zmq.PUB) as probe:
             probe.bind(sink.decoder.endpoint)
-    assert [json.loads(line)["seq"] for line in lines] == list(range(len(lines)))
+    records = list(map(json.loads, lines))
+    assert [record["seq"] for record in records] == list(range(len(lines)))
+    for steps in np.diff([[r["frame"], int(r["payload"], 16)] for r in records], axis=0).T:
+        # Only what GNU Radio's buffers held at each of the five breaks is lost.
+        assert steps.min() == 1 and np.count_nonzero(steps > 1) <= 5 and steps.max() < 100
 
 
 def test_a_rewound_source_decodes_again_after_a_restart():

@@ -37,8 +37,8 @@ class Outbox:
         self._written = 0
 
     def forget_if_restarted(self) -> bool:
-        """Stopping and starting a flowgraph empties its buffers and begins a new stream, so the
-        rest of a frame that was half written must go too. Locking and unlocking does neither."""
+        """Starting a flowgraph again, or unlocking it, empties its buffers and begins a new stream.
+        The rest of a frame that was half written must then go too."""
         restarted = self._block.nitems_written(0) < self._written
         if restarted:
             self._queue.clear()

@@ -144,9 +144,7 @@ class decoder(GuardedBlock):
     @guarded
     def general_work(self, inputs: Sequence[np.ndarray], _: Sequence[np.ndarray]) -> int:
         assert self._pipeline
-        if (
-            self.nitems_read(0) + self._read_ahead < self._consumed
-        ):  # stopped and started: the buffer is a new one
+        if self.nitems_read(0) + self._read_ahead < self._consumed:  # restarted, buffer emptied
             self._read_ahead = 0
         used, available = self._collect(inputs, self._pipeline), len(inputs[0])
         # Downstream blocks finish as soon as the last symbol is consumed, so one is left in the
