@@ -71,6 +71,16 @@ def test_metadata_as_windows_saves_it(encoding):
     np.testing.assert_array_equal(read("rec"), SAMPLES)
 
 
+def test_numbers_in_quotes_and_a_missing_channel_count():
+    write_sigmf(num_channels="2", sample_rate="1e6")
+    np.testing.assert_array_equal(read("rec"), SAMPLES)
+    assert open_recording(["rec"]).sample_rate == 1e6
+    with pytest.raises(ValueError, match="--antennas is 4"):
+        read("rec", antennas=4)
+    Path("rec.sigmf-meta").write_text('{"global": {"core:datatype": "cf32_le"}}')
+    np.testing.assert_array_equal(read("rec", antennas=2), SAMPLES)
+
+
 def test_header_bytes_trailing_bytes_and_captures():
     data = encoded("<f4").tobytes()
     captures = [

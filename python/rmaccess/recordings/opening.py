@@ -71,7 +71,7 @@ def _resolve(path: str) -> str:
 def _read(path: str, datatype: Datatype | None, channels: int) -> list[Recording]:
     name = path.lower()
     if name.endswith(META):
-        return [read_recording(Folder(), path, datatype)]
+        return [read_recording(Folder(), path, datatype, channels)]
     if name.endswith(COLLECTION):
         return read_collection(Folder(), path, datatype)
     if name.endswith(_ARCHIVES):

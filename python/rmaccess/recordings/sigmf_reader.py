@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import posixpath
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
@@ -17,6 +18,10 @@ from .model import Recording, Segment, Source, whole_samples
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 EXTENSION_VERSION = 1
 MAX_METADATA_BYTES = 16 << 20
+_NUMBERS = {
+    "sample_rate", "num_channels", "offset", "trailing_bytes", "sample_start", "header_bytes",
+    "global_index", "noise_power", *(field.name for field in fields(Format)),
+}  # fmt: skip
 
 
 def read_archive(folder: Folder, datatype: Datatype | None) -> list[Recording]:
@@ -34,7 +39,7 @@ def read_archive(folder: Folder, datatype: Datatype | None) -> list[Recording]:
 
 
 def read_collection(folder: Folder, name: str, datatype: Datatype | None) -> list[Recording]:
-    streams = _section(_load(folder, name), "collection", dict, name).get("core:streams")
+    streams = _section(_load(folder, name), "collection", name).get("core:streams")
     if not isinstance(streams, list) or not 1 <= len(streams) <= MAX_ANTENNAS:
         raise ValueError(f"{name}: core:streams must list 1 to {MAX_ANTENNAS} recordings")
     recordings = []
@@ -51,25 +56,31 @@ def read_collection(folder: Folder, name: str, datatype: Datatype | None) -> lis
     return recordings
 
 
-def read_recording(folder: Folder, name: str, datatype: Datatype | None) -> Recording:
-    """`datatype` overrides the metadata's."""
+def read_recording(
+    folder: Folder, name: str, datatype: Datatype | None, channels: int = 1
+) -> Recording:
+    """`datatype` overrides the metadata's. `channels` counts only if the metadata has no number."""
     metadata = _load(folder, name)
     try:
-        return _interpret(folder, name, metadata, datatype)
+        return _interpret(folder, name, metadata, datatype, channels)
     except ValueError as error:
         raise ValueError(f"{folder.describe(name)}: {error}") from None
 
 
-def _interpret(folder: Folder, name: str, metadata: Any, datatype: Datatype | None) -> Recording:
+def _interpret(
+    folder: Folder, name: str, metadata: Any, datatype: Datatype | None, channels: int
+) -> Recording:
     from sigmf import SigMFFile
 
-    header = SigMFFile(global_info=_section(metadata, "global", dict, "the metadata"))
+    header = SigMFFile(
+        global_info={"core:num_channels": channels} | _section(metadata, "global", "the metadata")
+    )
     entry = header.get_global_field
     if datatype is None:
         if entry("core:datatype") is None:
             raise ValueError("core:datatype is missing; give --datatype")
         datatype = parse_datatype(entry("core:datatype"))
-    channels = whole_number("core:num_channels", entry("core:num_channels", 1), 1, MAX_ANTENNAS)
+    channels = whole_number("core:num_channels", entry("core:num_channels"), 1, MAX_ANTENNAS)
     rate = entry("core:sample_rate")
     rate = None if rate is None else real_number("core:sample_rate", rate, above=0)
 
@@ -131,8 +142,8 @@ def _indices(captures: list[dict[str, Any]], starts: list[int]) -> dict[int, int
 def _settings(header: dict[str, Any]) -> dict[str, Any]:
     """Our own extension's fields, all optional."""
     ours = {k.removeprefix("rmaccess:"): v for k, v in header.items() if k.startswith("rmaccess:")}
-    if whole_number("rmaccess:version", ours.pop("version", 1), 1) > EXTENSION_VERSION:
-        raise ValueError("it was written by a newer gr-rmaccess; upgrade to read it")
+    if str(ours.pop("version", EXTENSION_VERSION)).strip() != str(EXTENSION_VERSION):
+        raise ValueError("its rmaccess:version is unknown here; upgrade gr-rmaccess to read it")
     known = {field.name for field in fields(Format)}
     if not isinstance(ours.get("format", {}), dict) or set(ours.get("format", {})) - known:
         raise ValueError(f"rmaccess:format must be an object with keys among {sorted(known)}")
@@ -143,12 +154,23 @@ def _load(folder: Folder, name: str) -> Any:
     with folder.open(name) as stream:
         text = read_text(stream, folder.describe(name), MAX_METADATA_BYTES)
     try:
-        return json.loads(text)
+        return json.loads(text, object_hook=_tidied)
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{folder.describe(name)} is not valid JSON: {error}") from None
+        raise ValueError(f"{folder.describe(name)} is not valid JSON in UTF-8: {error}") from None
 
 
-def _section(metadata: Any, key: str, kind: type, name: str) -> Any:
-    if not isinstance(metadata, dict) or not isinstance(metadata.get(key), kind):
+def _tidied(entries: dict[str, Any]) -> dict[str, Any]:
+    """Mends what scripts and typing leave: numbers in quotes, stray spaces and capitals."""
+    for key, value in entries.items():
+        if isinstance(value, str) and key.rpartition(":")[2] in _NUMBERS:
+            with suppress(ValueError):
+                entries[key] = int(value) if value.strip().isdigit() else float(value)
+        elif isinstance(value, str) and key == "rmaccess:timing":
+            entries[key] = value.strip().lower()
+    return entries
+
+
+def _section(metadata: Any, key: str, name: str) -> Any:
+    if not isinstance(metadata, dict) or not isinstance(metadata.get(key), dict):
         raise ValueError(f'{name} has no "{key}" object')
     return metadata[key]
