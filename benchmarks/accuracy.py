@@ -22,7 +22,7 @@ CROWD = {"antennas": 16, "devices": 8000} | CIRCLE
 ALL, QUICK = ("paper", "fast", "deep"), ("paper", "fast")
 ROWS: dict[str, tuple[Point, tuple[str, ...]]] = {
     **{
-        f"{antennas} antennas, K={devices:,}": (
+        f"r={antennas}, K={devices:,}": (
             {"antennas": antennas, "devices": devices} | CIRCLE,
             ALL,
         )
@@ -34,7 +34,7 @@ ROWS: dict[str, tuple[Point, tuple[str, ...]]] = {
     "177 bits (d=3)": (CROWD | {"d": 3}, QUICK),
     "345 bits (d=4)": (CROWD | {"d": 4}, QUICK),
     **{
-        f"synchronous, {antennas} antennas": (
+        f"synchronous, r={antennas}": (
             SYNCHRONOUS | {"antennas": antennas, "devices": 4000},
             QUICK,
         )
@@ -57,7 +57,7 @@ def measure(name: str, messages: int) -> list[tuple[object, ...]]:
     for decoder in decoders:
         result = summarise(point, decoder, [o for o in outcomes if o.decoder == decoder])
         rates = [percent(rate.value) for rate in result.rates.values()]
-        rows.append((name, decoder, result.total.in_cell, *rates, f"{1e3 * result.seconds:.1f}"))
+        rows.append((name, decoder, result.total.in_cell, *rates))
     return rows
 
 
@@ -81,12 +81,12 @@ def beside_strong_devices(frames: int) -> Score:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--messages", type=int, default=10_000, help="in the cell, for each row")
+    parser.add_argument("--messages", type=int, default=7000, help="in the cell, for each row")
     parser.add_argument("--noise-frames", type=int, default=10_000)
     arguments = parser.parse_args()
     print_machine()
     rmaccess.make_decoder(Format()).prepare()
-    columns = "in-cell messages", "lost", "phantom", "miss", "false alarm", "ms a frame"
+    columns = "in-cell messages", "lost", "phantom", "miss", "false alarm"
     print_header("Accuracy", "case", "decoder", *columns)
     with ProcessPoolExecutor() as pool:
         for rows in pool.map(measure, ROWS, [arguments.messages] * len(ROWS)):

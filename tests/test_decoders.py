@@ -51,6 +51,12 @@ def test_the_paper_decoder_has_the_printed_algorithms_losses():
     assert 0.15 < result.lost < 0.35 and 0.75 < result.phantom < 0.95
 
 
+def test_the_papers_tree_decoder_works_in_a_crowd():
+    paper = decoder("paper", PAPER_CASES[48], noise_power=1, devices=4000)
+    result = measure(paper, Field(4000), 16, 2, delays="circle")
+    assert result.lost < 0.15 and result.phantom < 0.1
+
+
 @pytest.mark.parametrize(
     "fmt", [PAPER_CASES[48], PAPER_CASES[93], PAPER_CASES[121], Format(d=3), Format(d=4)]
 )

@@ -50,6 +50,8 @@ class ViewWindow(QWidget):
         grid.addWidget(self.messages, 0, 2, 2, 1)
         grid.addWidget(self.rates, 2, 0, 1, 3)
         grid.setColumnStretch(1, 1)
+        grid.setRowStretch(0, 2)
+        grid.setRowStretch(1, 3)
         for label in self.messages, self.rates:
             label.setFont(QFontDatabase.systemFont(QFontDatabase.FixedFont))
             label.setAlignment(Qt.AlignmentFlag.AlignTop)

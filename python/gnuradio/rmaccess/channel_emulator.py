@@ -13,9 +13,9 @@ from gnuradio import gr
 from rmaccess import Channel, Device, Format, Messages
 from rmaccess.channel import Population
 from rmaccess.checks import whole_number
-from rmaccess.framing import Collector
 from rmaccess.timing.beacon import beacon_samples
 
+from ._collector import Collector
 from ._guard import WORK_DONE, GuardedBlock, guarded, log
 from ._streams import PAYLOADS_TAG, RX_TIME_TAG, Outbox, to_time_stamp
 from ._summaries import to_summary

@@ -15,17 +15,14 @@ from rmaccess import Decoder, Format, make_decoder
 from rmaccess.checks import whole_number
 from rmaccess.decoders import DEFAULT_DECODER
 from rmaccess.format import MAX_ANTENNAS
-from rmaccess.framing import Collector
-from rmaccess.pipeline import Decoded, Job, Pipeline
+from rmaccess.pipeline import Decoded, Pipeline
 from rmaccess.publisher import DEFAULT_ENDPOINT, RECORD_TOPIC, STATS_TOPIC, Publisher
 from rmaccess.records import SCHEMA, to_json
 
+from ._feeder import Feeder
 from ._guard import GuardedBlock, guarded, log
-from ._streams import FRAME_TAG
 from ._summaries import END_OF_FRAMES, to_summary
 
-# work() must return now and then, or the flowgraph could be neither stopped nor given more input.
-_ROOM_WAIT_SECONDS, _IDLE_WAIT_SECONDS = 0.05, 0.004
 _SNAPSHOT_SECONDS = 0.1
 
 
@@ -80,14 +77,11 @@ class decoder(GuardedBlock):
             [curve_clients] if isinstance(curve_clients, str) else curve_clients,
         )
         self._on_records, self._on_stats = on_records, on_stats
-        self._collector = Collector(1, fmt.symbols, (vector[1],))
-        self._stamp = (0, 0.0)  # number and time of the frame being collected
-        self._read_ahead = 0  # symbols collected but left in the input buffer
-        self._consumed = 0
+        self._feeder = Feeder(self, fmt, self._antennas, live)
         self._pipeline: Pipeline | None = None
         self._publisher: Publisher | None = None
         self._status: dict[str, Any] = {"overflows": 0, "missed": 0, "clipped": 0, "locked": False}
-        self._counts = dict.fromkeys(["frames", "records", "dropped", "invalid", "hurried"], 0)
+        self._counts = dict.fromkeys(["frames", "records", "invalid", "hurried"], 0)
         self._noise_power = self._snapshot_time = 0.0
         self.endpoint = endpoint
         self._bind()
@@ -102,6 +96,7 @@ class decoder(GuardedBlock):
             "schema": SCHEMA,
             **self._status,
             **self._counts,
+            "dropped": self._feeder.dropped,
             "queue": queue,
             "noise_db": noise_db,
         }
@@ -126,7 +121,7 @@ class decoder(GuardedBlock):
             if pipeline := self._pipeline:
                 if not pipeline.is_idle():
                     self.abandon_subscribers()
-                self._counts["dropped"] += pipeline.close()
+                self._feeder.dropped += pipeline.close()
                 self._pipeline = None
                 self._report()
         finally:
@@ -144,50 +139,8 @@ class decoder(GuardedBlock):
     @guarded
     def general_work(self, inputs: Sequence[np.ndarray], _: Sequence[np.ndarray]) -> int:
         assert self._pipeline
-        if self.nitems_read(0) + self._read_ahead < self._consumed:  # restarted, buffer emptied
-            self._read_ahead = 0
-        used, available = self._collect(inputs, self._pipeline), len(inputs[0])
-        # Downstream blocks finish as soon as the last symbol is consumed, so one is left in the
-        # buffer until everything has been published.
-        stalled = used == self._read_ahead
-        self._read_ahead = int(
-            used == available and not self._pipeline.is_idle(_IDLE_WAIT_SECONDS * stalled)
-        )
-        self._consumed = self.nitems_read(0) + used
-        self.consume_each(used - self._read_ahead)
+        self.consume_each(self._feeder.feed(inputs, self._pipeline))
         return 0
-
-    def _collect(self, inputs: Sequence[np.ndarray], pipeline: Pipeline) -> int:
-        """Gather and submit frames; returns how far into the input that got."""
-        used, available, first = self._read_ahead, len(inputs[0]), self.nitems_read(0)
-        tags = self.get_tags_in_window(0, used, available, FRAME_TAG)
-        stamps = {tag.offset - first: tag.value for tag in tags}
-        room, jobs = pipeline.room(0 if self._live else _ROOM_WAIT_SECONDS), []
-        while used < available and (room or self._live):
-            if used in stamps:
-                self._counts["dropped"] += bool(self._collector.filled)
-                self._collector.filled = 0
-                self._stamp = (
-                    pmt.to_long(pmt.car(stamps[used])),
-                    pmt.to_double(pmt.cdr(stamps[used])),
-                )
-            next_stamp = min((at for at in stamps if at > used), default=available)
-            used += self._collector.add(inputs, used, next_stamp)
-            if self._collector.missing:
-                continue
-            symbols = self._collector.take().reshape(self._fmt.symbols, self._antennas, -1)
-            job = Job(*self._stamp, symbols.transpose(1, 0, 2))
-            self._stamp = (job.frame + 1, job.time + self._fmt.frame_seconds)
-            if not room:
-                self._counts["dropped"] += 1
-                continue
-            jobs.append(job)
-            if len(jobs) == room:
-                pipeline.submit(jobs)
-                room, jobs = pipeline.room(), []
-        if jobs:
-            pipeline.submit(jobs)
-        return used
 
     @guarded
     def _on_status(self, status: Any) -> None:

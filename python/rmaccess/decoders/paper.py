@@ -10,6 +10,7 @@ from ..channel.populations import MAX_DEVICES, Field
 from ..checks import real_number, whole_number
 from ..chirp import Chirps, chirps_to_words, slot_translate
 from ..format import Format
+from ..messages import mean_power
 from ..tree_code import check_matrix, syndrome
 from .base import Decoder, Detections
 from .findpb import Estimate, find_pb, strongest_chirp
@@ -50,6 +51,10 @@ class PaperDecoder(Decoder):
             decode_sub_block(fmt, block, epsilon, math.ceil(k_max * effort))
             for block in np.split(slots, fmt.sub_blocks)
         ]
+        if fmt.d:
+            # findPb's many weak false chirps would swamp the parity, so only the cell's are joined.
+            edge = 1.0 if self.threshold is None else self.threshold / scale**2
+            found = [[pair for pair in block if mean_power(pair[1].h) > edge] for block in found]
         chirps = [_as_chirps(fmt, block) for block in found]
         paths = tree_decode(fmt, [chirps_to_words(fmt, block) for block in chirps])
         chosen = [block.take(rows[:, None]) for block, rows in zip(chirps, paths.T, strict=True)]

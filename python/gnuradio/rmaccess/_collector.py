@@ -1,4 +1,4 @@
-"""Cutting a stream of samples, which arrives in pieces of any size, into frames."""
+"""Gathering whole frames from pieces of any size."""
 
 from __future__ import annotations
 

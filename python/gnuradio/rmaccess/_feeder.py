@@ -1,0 +1,74 @@
+"""The decoder block's input side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from rmaccess import Format
+from rmaccess.pipeline import Job, Pipeline
+
+from ._collector import Collector
+from ._streams import FRAME_TAG
+
+# work() must return now and then, or the flowgraph could be neither stopped nor given more input.
+_ROOM_WAIT_SECONDS, _IDLE_WAIT_SECONDS = 0.05, 0.004
+
+
+class Feeder:
+    """Gathers a block's input symbols into frames for a pipeline.
+
+    live: when the pipeline is full, count the frame in `dropped` instead of waiting.
+    """
+
+    def __init__(self, block: Any, fmt: Format, antennas: int, live: bool) -> None:
+        self._block, self._fmt, self._antennas, self._live = block, fmt, antennas, live
+        self._collector = Collector(1, fmt.symbols, (antennas * fmt.subcarriers,))
+        self._stamp = (0, 0.0)  # number and time of the frame being collected
+        self._read_ahead = 0  # symbols collected but left in the input buffer
+        self._collected = self.dropped = 0
+
+    def feed(self, inputs: Sequence[np.ndarray], pipeline: Pipeline) -> int:
+        """Returns how many symbols to consume."""
+        first = self._block.nitems_read(0)
+        if first + self._read_ahead < self._collected:  # restarted, and the buffer emptied
+            self._read_ahead = 0
+        used = self._submit(inputs, first, pipeline)
+        # Downstream blocks finish as soon as the last symbol is consumed, so one is left in the
+        # buffer until everything has been published.
+        wait = _IDLE_WAIT_SECONDS if used == self._read_ahead else 0
+        self._read_ahead = int(used == len(inputs[0]) and not pipeline.is_idle(wait))
+        self._collected = first + used
+        return used - self._read_ahead
+
+    def _submit(self, inputs: Sequence[np.ndarray], first: int, pipeline: Pipeline) -> int:
+        """Returns how far into the input it got."""
+        used, available = self._read_ahead, len(inputs[0])
+        tags = self._block.get_tags_in_window(0, used, available, FRAME_TAG)
+        stamps = {tag.offset - first: tag.value for tag in tags}
+        room, jobs = pipeline.room(0 if self._live else _ROOM_WAIT_SECONDS), []
+        while used < available and (room or self._live):
+            if (stamp := stamps.get(used)) is not None:
+                self.dropped += bool(self._collector.filled)
+                self._collector.filled = 0
+                self._stamp = pmt.to_long(pmt.car(stamp)), pmt.to_double(pmt.cdr(stamp))
+            next_stamp = min((at for at in stamps if at > used), default=available)
+            used += self._collector.add(inputs, used, next_stamp)
+            if self._collector.missing:
+                continue
+            symbols = self._collector.take().reshape(self._fmt.symbols, self._antennas, -1)
+            job = Job(*self._stamp, symbols.transpose(1, 0, 2))
+            self._stamp = (job.frame + 1, job.time + self._fmt.frame_seconds)
+            if not room:
+                self.dropped += 1
+                continue
+            jobs.append(job)
+            if len(jobs) == room:
+                pipeline.submit(jobs)
+                room, jobs = pipeline.room(), []
+        if jobs:
+            pipeline.submit(jobs)
+        return used
