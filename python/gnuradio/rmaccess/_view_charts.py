@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QPainter
+from PyQt5.QtGui import QColor, QPainter, QPen, QPolygonF
 from PyQt5.QtWidgets import QWidget
 
 IN_CELL, OUT_OF_CELL = QColor("#0072B2"), QColor("#E69F00")
@@ -124,9 +124,16 @@ class DeviceChart(Chart):
 
     def draw_data(self, painter: QPainter) -> None:
         painter.setRenderHint(QPainter.Antialiasing)
-        for delay, level, in_cell in self.points:
-            painter.setBrush(IN_CELL if in_cell else OUT_OF_CELL)
-            painter.drawEllipse(self.place(delay, level), 2.2, 2.2)
+        # Scaled as arrays and drawn in two calls, since Python time here is taken from the decoder.
+        points = np.array(self.points).reshape(-1, 3)
+        origin, corner = self.place(0, 0), self.place(1, 1)
+        step = corner - origin
+        places = points[:, :2] * [step.x(), step.y()] + [origin.x(), origin.y()]
+        for in_cell, colour in enumerate((OUT_OF_CELL, IN_CELL)):
+            painter.setPen(QPen(colour, 4.5, cap=Qt.PenCapStyle.RoundCap))
+            painter.drawPoints(
+                QPolygonF([QPointF(*at) for at in places[points[:, 2] == in_cell].tolist()])
+            )
 
 
 def _ticks(low: float, high: float) -> list[float]:

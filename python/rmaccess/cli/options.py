@@ -61,7 +61,7 @@ def add_channel_options(parser: argparse.ArgumentParser, antennas: int, devices:
     add("--delays", choices=DELAY_MODELS, default="physical", help="(default physical)")
     add("--seed", type=int, default=0, help="(default 0)")
     add = parser.add_argument_group("impairments, all off by default").add_argument
-    add("--cfo-hz", type=float, help="each device's frequency offset is uniform within +-CFO_HZ")
+    add("--cfo-hz", type=float, help="each device's frequency offset is uniform within +- this")
     add("--doppler-hz", type=float, help="largest Doppler shift")
     add("--taps", type=_taps, metavar="SECONDS:DB[+...]", help="later paths, such as 300e-9:-6")
     add("--timing-offset", type=float, metavar="SECONDS", help="everything arrives this late")

@@ -90,6 +90,7 @@ def run(arguments: argparse.Namespace) -> int:
         blocks.append(recorder)
     if view:
         blocks.append(view)
+        view.keep_open()  # opening takes a while, and no samples should be waiting
         top_block.msg_connect(receiver, "snapshots", view, "decoded")
     log.info(
         "receiving on %d channel(s); records on %s", antennas, receiver.decoder.endpoint or "stdout"

@@ -28,13 +28,14 @@ from . import log, options
 _DEFAULTS = {"antennas": [4], "devices": [2000], "seed": [0]}
 _FILES = ("results.csv", "times.csv", "results.png", "results.pdf")
 _REPORT_SECONDS = 30
+_MOST_FRAMES = 10_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", default="results", metavar="FOLDER", help="run again to resume (default results)")
     add("--preset", choices=PRESETS, help="a ready experiment; other options override its settings")
-    add("--frames", type=int, help="for each point (default 100); with --errors, the most")
+    add("--frames", type=int, help="for each point (100); with --errors, the most (10000)")
     add("--errors", type=int, help="end a point once each decoder has this many lost or phantom")
     add(
         "--decoder",
@@ -118,9 +119,9 @@ def _experiment(arguments: argparse.Namespace) -> Experiment:
         if x not in points[0] and x not in ("bits", "ebn0_db"):
             raise ValueError(f"--x must be one of the settings given: {', '.join(points[0])}")
         curves = {x: points}
-    frames = (
-        base.frames if arguments.frames is None else whole_number("--frames", arguments.frames, 1)
-    )
+    frames = _MOST_FRAMES if arguments.errors else base.frames
+    if arguments.frames is not None:
+        frames = whole_number("--frames", arguments.frames, 1)
     errors = None if arguments.errors is None else whole_number("--errors", arguments.errors, 1)
     return Experiment(curves, arguments.decoder or base.decoders, frames, errors)
 

@@ -74,8 +74,9 @@ def decode_sub_block(
 ) -> list[tuple[int, Estimate]]:
     """(slots, antennas, N) -> each chirp's primary slot and its estimate, with check bit 0."""
     found: dict[tuple[int, bytes, bytes], tuple[int, Estimate]] = {}
+    passed_on = [0] * len(slots)  # chirps cancelled in a slot from earlier ones count towards k_max
     for slot, Y in enumerate(slots):
-        for estimate in find_pb(Y, fmt.synchronous, epsilon, k_max):
+        for estimate in find_pb(Y, fmt.synchronous, epsilon, k_max - passed_on[slot]):
             primary, twin, other = slot, estimate, slot
             if fmt.copies == 2:
                 other = slot ^ int(slot_translate(fmt, estimate.P))
@@ -88,6 +89,7 @@ def decode_sub_block(
                 found[key] = (primary, estimate)
                 if other > slot:
                     slots[other] -= twin.signal()
+                    passed_on[other] += 1
     return list(found.values())
 
 
