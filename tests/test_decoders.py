@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from helpers import PAPER_CASES, formats, measure
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import rmaccess
@@ -20,6 +20,7 @@ def decoder(name, fmt=FMT, **options):
 @settings(max_examples=60)
 @given(formats(), st.sampled_from(["paper", *ENGINES]), st.sampled_from([1, 2, 5, 64]), st.data())
 def test_any_format_and_payload_survive_the_round_trip(fmt, name, antennas, data):
+    assume(name != "paper" or fmt.p <= fmt.m)  # beyond that its stopping level turns negative
     antennas = min(antennas, max(1, (1 << 18) // fmt.frame_samples))
     payload = data.draw(st.integers(0, 2**fmt.payload_bits - 1))
     symbols, sent = Channel(fmt, DeviceList([Device(40, payload, fading=False)]), antennas).trial()

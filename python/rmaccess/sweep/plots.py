@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from .experiment import Experiment, varying
 from .results import METRICS, Result, as_text, setting
@@ -21,11 +22,12 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _LINES = {"paper": (":", "s"), "fast": ("-", "o"), "deep": ("--", "D"), "genie": ("-.", "x")}
 _AXES = {
     "devices": ("active devices, K", 1), "snr_db": ("SNR (dB)", 1), "ebn0_db": ("Eb/N0 (dB)", 1),
-    "cfo_hz": ("device frequency offset (±Hz)", 1), "doppler_hz": ("Doppler (Hz)", 1),
+    "cfo_hz": ("frequency offset (±Hz)", 1), "doppler_hz": ("Doppler (Hz)", 1),
     "taps": ("second path's delay (µs)", 1e6), "timing_offset": ("timing offset (µs)", 1e6),
     "clock_ppm": ("clock offset (ppm)", 1), "dc_db": ("DC over noise (dB)", 1),
     "clip_db": ("full scale over noise (dB)", 1), "adc_bits": ("converter bits", 1),
 }  # fmt: skip
+_MOST_COLUMNS = 4
 _FORMAT_SIZES = {"m", "p", "d"}
 
 
@@ -44,33 +46,36 @@ def write_figure(experiment: Experiment, results: Sequence[Result], paths: Seque
 def _draw_metrics(
     figure: Figure, experiment: Experiment, results: Sequence[Result]
 ) -> list[Line2D]:
-    """A panel for each metric. Colour tells the other settings apart, and the line the decoders."""
+    """A panel for each metric. Decoders are compared in a column for each of the other settings."""
     ((x, points),) = experiment.curves.items()
-    others = [
-        name for name in varying(points) if name not in (x, "snr_db" if x == "ebn0_db" else x)
-    ]
+    others = [name for name in varying(points) if name != ("snr_db" if x == "ebn0_db" else x)]
     labels = list(dict.fromkeys(_label(point, others, points) for point in points))
-    by_decoder = len(labels) == 1
-    for axes, metric in zip(
-        figure.subplots(2, 2, sharex=True, sharey=True).flat, METRICS, strict=True
-    ):
-        for row, label in enumerate(labels):
-            for column, decoder in enumerate(experiment.decoders):
-                curve = [
-                    r
-                    for r in results
-                    if r.decoder == decoder and _label(r.point, others, points) == label
-                ]
-                _draw_curve(axes, x, curve, metric, _colour(column if by_decoder else row))
-        axes.set(title=metric.replace("_", " "), ylabel="rate")
-        axes.label_outer()
+    in_columns = len(experiment.decoders) > 1 and 1 < len(labels) <= _MOST_COLUMNS
+    by_decoder = in_columns or len(labels) == 1
+    if in_columns:
+        figure.set_size_inches(7.0, 7.0)
+    shape = (len(METRICS), len(labels)) if in_columns else (2, 2)
+    panels = figure.subplots(*shape, sharex=True, sharey=True).reshape(len(METRICS), -1)
+    for index, label in enumerate(labels):
+        chosen = [result for result in results if _label(result.point, others, points) == label]
+        column = panels[:, index if in_columns else 0]
+        for axes, metric in zip(column, METRICS, strict=True):
+            for decoder in experiment.decoders:
+                curve = [result for result in chosen if result.decoder == decoder]
+                _draw_curve(
+                    axes, x, curve, metric, _own_colour(decoder) if by_decoder else _colour(index)
+                )
+            name = metric.replace("_", " ")
+            axes.set(ylabel=name if in_columns else "rate", title="" if in_columns else name)
+            axes.label_outer()
+        if in_columns:
+            column[0].set_title(label)
     handles = (
         [] if by_decoder else [_key(text, _colour(k), "-", "") for k, text in enumerate(labels)]
     )
-    colours = [_colour(k) if by_decoder else "grey" for k in range(len(experiment.decoders))]
-    return handles + [
-        _key(name, c, *_LINES[name]) for name, c in zip(experiment.decoders, colours, strict=True)
-    ]
+    for name in experiment.decoders:
+        handles.append(_key(name, _own_colour(name) if by_decoder else "grey", *_LINES[name]))
+    return handles
 
 
 def _draw_settings(
@@ -103,6 +108,8 @@ def _draw_curve(axes: Any, x: str, curve: list[Result], metric: str, colour: str
     places = [value * scale if is_number else as_text(value) or "off" for value in values]
     pairs = list(zip(places, [result.rates[metric] for result in curve], strict=True))
     places, rates = map(list, zip(*(sorted(pairs) if is_number else pairs), strict=True))
+    if all(type(value) is int for value in values):
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
     line, marker = _LINES[curve[0].decoder]
     axes.errorbar(
         places,
@@ -127,6 +134,10 @@ def _label(point: Point, names: list[str], points: Sequence[Point]) -> str:
 
 def _colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
+
+
+def _own_colour(decoder: str) -> str:
+    return _colour(list(_LINES).index(decoder))
 
 
 def _key(label: str, colour: str, line: str, marker: str, **style: Any) -> Line2D:

@@ -57,7 +57,9 @@ def mismatch(
     distance = power_a + power_b - 2 * np.abs((h_a * h_b.conj()).sum(axis=1))
     by_channel = distance / (vagueness * (power_a + power_b) / 2)
     by_delay = (wrap(a.delta[rows_a] - b.delta[rows_b]) * fmt.subcarriers) ** 2 / (12 * vagueness)
-    plausible = (by_channel < 6 * antennas + 20) & (by_delay < 25)
+    # With parity to vouch for a pair, its channel may have moved. Without, the channel is all.
+    limit = 6 * antennas + 20 if sum(fmt.parity) >= 8 else antennas + 6 * antennas**0.5 + 10
+    plausible = (by_channel < limit) & (by_delay < 25)
     return np.where(plausible, by_channel + by_delay, np.inf)
 
 
