@@ -97,7 +97,7 @@ def main() -> int:
     stats = receiver.decoder.stats()
     fifths = [max(part) for part in np.array_split(memory, 5)]
     counts = ", ".join(f"{stats[name]} {name}" for name in ("frames", "dropped", "missed"))
-    print(f"of {passes * LOOP} frames: {counts}")
+    print(f"{passes * LOOP} sent: {counts}")
     print(f"{air.gaps} gaps touched {air.touched} frames; {stats['overflows']} were reported")
     print(f"the subscriber restarted {listener.restarts} times")
     print(f"it got {listener.received} of {stats['records']} records")
