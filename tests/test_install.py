@@ -40,6 +40,7 @@ def check_install(prefix):
         "import rmaccess.decoders.engine.decoder, numba; print(numba)",
     )
     assert str(prefix / "share/gnuradio/grc/blocks") in run(program, "doctor")
+    assert "results.png" in run(program, "sweep", "--decoder", "paper", "--frames", "1", "--force")
     example = prefix / "share/gnuradio/examples/rmaccess/simulation_headless.grc"
     run(program, "exec", "grcc", "-o", ".", example)
     os.remove("simulation_headless.py")

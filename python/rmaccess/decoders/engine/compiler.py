@@ -81,7 +81,10 @@ def with_replacements(step: Any, replacements: Mapping[str, Any]) -> Any:
                 swaps[name] = replacements.get(name) or rebuild(callee)
         if all(function.__globals__[name] is callee for name, callee in swaps.items()):
             return step
-        return kernel(types.FunctionType(function.__code__, function.__globals__ | swaps))
+        copy = types.FunctionType(function.__code__, function.__globals__ | swaps)
+        # Under the same name its machine code could be confused with the cached original's.
+        copy.__qualname__ += "_with_replacements"
+        return kernel(copy)
 
     rebuilt = rebuild(step)
     if unknown := sorted(set(replacements) - used):
