@@ -83,6 +83,16 @@ def test_listen_and_the_example_subscriber_print_records_and_gaps(here):
                 assert process.stdout.readline() == b"3 2a 9.5\n"
 
 
+def test_demo_waits_for_the_users_own_subscriber():
+    endpoint = free_endpoint()
+    with running("demo", "--frames", 2, "--zmq", endpoint, "--wait-for-subscriber") as demo:
+        assert any(b"records on" in line for line in demo.stderr)
+        time.sleep(2)
+        assert demo.poll() is None
+        heard = records_of(command("listen", endpoint, "--timeout", 3).stdout)
+        assert demo.wait(30) == 0 and f"{len(heard)} records)".encode() in demo.stderr.read()
+
+
 def test_listen_shows_a_table_on_a_terminal(here):
     simulate()[0].T.tofile("in.cf32")
     endpoint, (ours, theirs) = free_endpoint(), os.openpty()
@@ -98,7 +108,7 @@ def test_listen_shows_a_table_on_a_terminal(here):
 
 
 @pytest.mark.parametrize(
-    "endpoint", ["taken", "nonsense", "tcp://127.0.0.1:99999", "tcp://127.0.0.1"]
+    "endpoint", ["taken", "nonsense", "inproc://x", "tcp://127.0.0.1:99999", "tcp://127.0.0.1"]
 )
 def test_a_bad_endpoint_fails_at_the_start_by_name(endpoint):
     with closing(Publisher("0")) as first:

@@ -20,6 +20,8 @@ _LINGER_MS, _LOSSLESS_LINGER_MS = 1_000, 60_000
 def full_endpoint(endpoint: str) -> str:
     """A bare port number means that port on loopback."""
     endpoint = f"tcp://127.0.0.1:{endpoint}" if endpoint.isdigit() else endpoint
+    if endpoint.startswith("inproc://"):
+        raise ValueError("no subscriber could reach an inproc endpoint: use tcp or ipc")
     port = endpoint.rpartition(":")[2]
     # ZMQ reads what digits it can and wraps them round, which would be some other port.
     if endpoint.startswith("tcp://") and port != "*" and not (port.isdigit() and int(port) < 65536):

@@ -53,6 +53,8 @@ class Draw(NamedTuple):
 
 
 class Population(Protocol):
+    """Anything that can draw one frame's devices."""
+
     def draw(self, rng: np.random.Generator) -> Draw: ...
 
 

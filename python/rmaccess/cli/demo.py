@@ -50,7 +50,10 @@ def run(arguments: argparse.Namespace) -> int:
     )
     known = scenario.stated_knowledge(vars(arguments))
     settings = known | options.decoder_options_from(arguments)
-    settings["wait_for_subscriber"] = True
+    shown = _Shown(show)
+    # A subscriber of our own would end the wait for the user's, and has no CURVE key.
+    listens = bool(arguments.zmq) and not (arguments.wait_for_subscriber or arguments.curve_key)
+    settings.update({"wait_for_subscriber": True} if listens else {"on_records": shown.add})
     receiver = rmaccess.receiver(fmt, arguments.antennas, **settings)
     scorer = rmaccess.score(report=False)
     top_block = gr.top_block("demo")
@@ -66,42 +69,51 @@ def run(arguments: argparse.Namespace) -> int:
 
     log.info(
         "%d devices and one transmitter block, %d antennas, %s decoder, records on %s",
-        arguments.devices, arguments.antennas, arguments.decoder, receiver.decoder.endpoint,
+        arguments.devices, arguments.antennas, arguments.decoder,
+        receiver.decoder.endpoint or "no endpoint",
     )  # fmt: skip
-    listener = _Listener(receiver.decoder.endpoint, show)
-    listener.start()
+    listener = _Listener(receiver.decoder.endpoint, shown) if listens else None
     try:
         stop_waiting = receiver.decoder.abandon_subscribers
         status = run_flowgraph(
             top_block, blocks, stop_waiting, lambda: bool(view and not view.keep_open())
         )
     finally:
-        listener.finish()
+        if listener:
+            listener.finish()
     if show:
-        output.write_lines([line.encode() for line in (TABLE_HEADER, *listener.rows)])
-    published = receiver.decoder.stats()["records"]
-    log.info("received %d of %d records over ZMQ", listener.received, published)
+        output.write_lines([line.encode() for line in (TABLE_HEADER, *shown.rows)])
+    if listener:
+        published = receiver.decoder.stats()["records"]
+        log.info("received %d of %d records over ZMQ", shown.count, published)
     log.info("%d frames: %s", scorer.frames, scorer.total)
     return status
 
 
-class _Listener(threading.Thread):
-    """Counts the records that arrive, and keeps the first few as table rows."""
+class _Shown:
+    """Counts records, and keeps the first few as table rows."""
 
-    def __init__(self, endpoint: str, keep: int) -> None:
+    def __init__(self, keep: int) -> None:
+        self._keep, self.count = keep, 0
+        self.rows: list[str] = []
+
+    def add(self, lines: list[bytes]) -> None:
+        self.count += len(lines)
+        self.rows += [table_row(orjson.loads(x)) for x in lines[: self._keep - len(self.rows)]]
+
+
+class _Listener(threading.Thread):
+    def __init__(self, endpoint: str, shown: _Shown) -> None:
         super().__init__(daemon=True)
         self._subscriber = Subscriber(endpoint.replace("0.0.0.0", "127.0.0.1"), (RECORD_TOPIC,))
-        self._keep, self._finishing = keep, False
-        self.rows: list[str] = []
-        self.received = 0
+        self._shown, self._finishing = shown, False
+        self.start()
 
     def run(self) -> None:
         with closing(self._subscriber):
             while (message := self._subscriber.receive(0.2)) or not self._finishing:
                 if message:
-                    self.received += 1
-                    if len(self.rows) < self._keep:
-                        self.rows.append(table_row(orjson.loads(message[1])))
+                    self._shown.add([message[1]])
 
     def finish(self) -> None:
         self._finishing = True

@@ -34,14 +34,12 @@ class SigmfWriter:
         frequency: float | None = None,
         overwrite: bool = False,
     ) -> None:
-        import sigmf
-
         self._meta, self._data = base_name(path) + META, base_name(path) + DATA
         check_absent([self._meta, self._data], overwrite)
         ours = {"version": EXTENSION_VERSION, "format": asdict(fmt), **settings}
         self._header = {
             "core:datatype": "cf32_le",
-            "core:version": sigmf.__specification__,
+            "core:version": "1.2.0",
             "core:sample_rate": sample_rate or fmt.sample_rate,
             "core:num_channels": antennas,
             "core:recorder": f"gr-rmaccess {__version__}",
