@@ -86,9 +86,7 @@ def test_listen_and_the_example_subscriber_print_records_and_gaps(here):
 def test_demo_waits_for_the_users_own_subscriber():
     endpoint = free_endpoint()
     with running("demo", "--frames", 2, "--zmq", endpoint, "--wait-for-subscriber") as demo:
-        assert any(b"records on" in line for line in demo.stderr)
-        time.sleep(2)
-        assert demo.poll() is None
+        assert any(b"waiting for a subscriber" in line for line in demo.stderr)
         heard = records_of(command("listen", endpoint, "--timeout", 3).stdout)
         assert demo.wait(30) == 0 and f"{len(heard)} records)".encode() in demo.stderr.read()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 from collections.abc import Iterable, Sequence
 
@@ -12,7 +13,10 @@ from .curve import read_key_pair, read_public_keys
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"
 RECORD_TOPIC, STATS_TOPIC = b"record", b"stats"
 
+log = logging.getLogger("rmaccess")
+
 _POLL_MS = 50
+_QUIET_POLLS = 20  # before saying what the wait is for
 _QUEUED_MESSAGES = 10_000  # for each subscriber
 _LINGER_MS, _LOSSLESS_LINGER_MS = 1_000, 60_000
 
@@ -84,7 +88,10 @@ class Publisher:
 
     def wait_for_subscriber(self) -> None:
         """Return once someone has subscribed to records, or on `abandon`."""
+        polls = 0
         while not (self._subscribed or self._abandoned.is_set()):
+            if (polls := polls + 1) == _QUIET_POLLS:
+                log.warning("waiting for a subscriber on %s", self.endpoint)
             self._socket.poll(_POLL_MS)
             self._read_subscriptions()
 
