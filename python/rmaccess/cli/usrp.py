@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -106,19 +106,24 @@ def set_time(usrp: Any, arguments: argparse.Namespace) -> None:
 
 
 def _await_sensor(usrp: Any, name: str, board: int, failure: str) -> None:
-    deadline = time.monotonic() + _LOCK_SECONDS
-    while (
-        name in usrp.get_mboard_sensor_names(board)
-        and not usrp.get_mboard_sensor(name, board).to_bool()
-    ):
-        if time.monotonic() > deadline:
-            raise ValueError(failure)
-        time.sleep(0.05)
+    def absent_or_locked() -> bool:
+        return (
+            name not in usrp.get_mboard_sensor_names(board)
+            or usrp.get_mboard_sensor(name, board).to_bool()
+        )
+
+    _await(absent_or_locked, _LOCK_SECONDS, 0.05, failure)
 
 
 def _await_pps(usrp: Any) -> None:
-    deadline, last = time.monotonic() + _PPS_SECONDS, usrp.get_time_last_pps().get_real_secs()
-    while usrp.get_time_last_pps().get_real_secs() == last:
+    last = usrp.get_time_last_pps().get_real_secs()
+    failure = "the radio sees no PPS pulse: check its cable and --time-source"
+    _await(lambda: usrp.get_time_last_pps().get_real_secs() != last, _PPS_SECONDS, 0.02, failure)
+
+
+def _await(done: Callable[[], bool], seconds: float, interval: float, failure: str) -> None:
+    deadline = time.monotonic() + seconds
+    while not done():
         if time.monotonic() > deadline:
-            raise ValueError("the radio sees no PPS pulse: check its cable and --time-source")
-        time.sleep(0.02)
+            raise ValueError(failure)
+        time.sleep(interval)

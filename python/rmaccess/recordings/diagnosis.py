@@ -28,12 +28,9 @@ def diagnose(fmt: Format, head: np.ndarray, timing: str, offset: int) -> str:
     if hint := _other_reading(fmt, head, timing, offset):
         return hint
     power = np.square(np.abs(head - head.mean(axis=1, keepdims=True)), dtype=float).mean(axis=0)
-    by_symbol = power[: len(power) // fmt.symbol_samples * fmt.symbol_samples].reshape(
-        -1, fmt.symbol_samples
-    )
-    if by_symbol.mean(axis=1).max() < (1.3 + 8 / fmt.symbol_samples**0.5) * np.median(
-        by_symbol.mean(axis=1)
-    ):
+    length = fmt.symbol_samples
+    by_symbol = power[: len(power) // length * length].reshape(-1, length).mean(axis=1)
+    if by_symbol.max() < (1.3 + 8 / length**0.5) * np.median(by_symbol):
         return "there seems to be no signal, only noise: check the frequency, gain and antennas"
     return (
         "there is a signal, but likely in another format: check --m, --p, --d, --cp, --rate, "
@@ -43,11 +40,15 @@ def diagnose(fmt: Format, head: np.ndarray, timing: str, offset: int) -> str:
 
 def _other_reading(fmt: Format, head: np.ndarray, timing: str, offset: int) -> str | None:
     """A change of timing, or of I and Q, under which the recording does decode."""
-    for samples, advice in (head, []), (1j * head.conj(), ["I and Q seem swapped: give --swap-iq"]):
+    readings: list[tuple[np.ndarray, list[str]]] = [
+        (head, []),
+        (1j * head.conj(), ["I and Q seem swapped: give --swap-iq"]),
+    ]
+    for samples, advice in readings:
         if find_beacon(fmt, samples[:, : 2 * (fmt.frame_samples + beacon_samples(fmt))]):
             advice += ["it has beacons: give --timing beacon"] * (timing != "beacon")
             return "; ".join(advice) or None
-    for samples, advice in (head, []), (1j * head.conj(), ["I and Q seem swapped: give --swap-iq"]):
+    for samples, advice in readings:
         with suppress(ValueError):
             start = find_start(fmt, samples)
             if _decodes(fmt, samples[:, start:]):

@@ -56,8 +56,9 @@ def _draw_metrics(
         figure.set_size_inches(7.0, 7.0)
     shape = (len(METRICS), len(labels)) if in_columns else (2, 2)
     panels = figure.subplots(*shape, sharex=True, sharey=True).reshape(len(METRICS), -1)
+    labelled = [(_label(result.point, others, points), result) for result in results]
     for index, label in enumerate(labels):
-        chosen = [result for result in results if _label(result.point, others, points) == label]
+        chosen = [result for own_label, result in labelled if own_label == label]
         column = panels[:, index if in_columns else 0]
         for axes, metric in zip(column, METRICS, strict=True):
             for decoder in experiment.decoders:
