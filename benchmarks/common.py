@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numba
 
-from rmaccess.pipeline import usable_cores
+from rmaccess.decoders.pipeline import usable_cores
 
 COMMAND = [sys.executable, "-m", "rmaccess"]
 

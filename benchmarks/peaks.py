@@ -6,7 +6,7 @@ import numpy as np
 from common import print_header, print_row
 
 import rmaccess
-from rmaccess.encoder import random_payloads
+from rmaccess.waveform.encoder import random_payloads
 
 
 def ratios_db(fmt: rmaccess.Format, P: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -21,8 +21,8 @@ from gnuradio.rmaccess._recording_source import recording_source
 
 from rmaccess import Channel
 from rmaccess.cli.flowgraph import connect_antennas, run_flowgraph
+from rmaccess.publishing.subscriber import Subscriber
 from rmaccess.recordings.reader import Chunk
-from rmaccess.subscriber import Subscriber
 
 FMT, ANTENNAS, LOOP = rmaccess.Format(), 4, 50
 SPEED = 2  # times real time

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import rmaccess
 from rmaccess.decoders.engine import algebra, compiler
-from rmaccess.timing.resampling import Resampler
+from rmaccess.sampling.resampling import Resampler
 
 seeded = settings(
     derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 import rmaccess
 from rmaccess import Format
-from rmaccess.bits import fixed_bits, from_bits
-from rmaccess.chirp import placed_symbols
-from rmaccess.crc import crc
-from rmaccess.scrambler import scramble
 from rmaccess.timing.bursts import PEAK, safe_amplitude
+from rmaccess.waveform.bits import fixed_bits, from_bits
+from rmaccess.waveform.chirp import placed_symbols
+from rmaccess.waveform.crc import crc
+from rmaccess.waveform.scrambler import scramble
 
 
 def by_definition(P, b):

@@ -11,7 +11,7 @@ from helpers import PAPER_CASES, finish, messages_of, simulate, wait_until
 
 from rmaccess import Decoder, make_decoder, transmit
 from rmaccess.cli.flowgraph import connect_antennas
-from rmaccess.encoder import random_payloads
+from rmaccess.waveform.encoder import random_payloads
 
 FMT = rmaccess.Format()
 

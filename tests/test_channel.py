@@ -4,8 +4,8 @@ from scipy.special import j0
 
 import rmaccess
 from rmaccess import Channel, Device, DeviceList, EqualSnr, Field, Format, Impairments
-from rmaccess.chirp import placed_sequences
-from rmaccess.metrics import score_pairs
+from rmaccess.channel.metrics import score_pairs
+from rmaccess.waveform.chirp import placed_sequences
 
 FMT = Format()
 

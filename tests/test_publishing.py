@@ -9,9 +9,9 @@ import pytest
 import zmq
 from helpers import ROOT, command, free_endpoint, records_of, running, simulate, wait_until
 
-from rmaccess.curve import read_public_keys
-from rmaccess.publisher import Publisher
-from rmaccess.subscriber import Subscriber
+from rmaccess.publishing.keys import read_public_keys
+from rmaccess.publishing.publisher import Publisher
+from rmaccess.publishing.subscriber import Subscriber
 
 
 def test_a_slow_subscriber_loses_nothing_from_a_file(here):

@@ -14,7 +14,7 @@ import pytest
 import sigmf
 from helpers import COMMAND, ROOT, command, messages_of, records_of, running
 
-from rmaccess.subscriber import Subscriber
+from rmaccess.publishing.subscriber import Subscriber
 
 CAN_ISOLATE = (
     shutil.which("unshare")

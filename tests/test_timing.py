@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 import rmaccess
 from rmaccess import Channel, Device, DeviceList, Field, Format, Impairments
+from rmaccess.sampling.resampling import Resampler
 from rmaccess.timing.beacon import beacon, beacon_samples
 from rmaccess.timing.bursts import Grid, retime
 from rmaccess.timing.find_start import find_start
-from rmaccess.timing.resampling import Resampler
 from rmaccess.timing.stream import FrameStream
 
 FMT, RADIO = Format(), Format(oversample=2)

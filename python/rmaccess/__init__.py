@@ -1,16 +1,18 @@
 """Grant-free massive access with Reed-Muller chirps, on NumPy arrays. Needs no GNU Radio."""
 
 from . import _bundled  # noqa: F401  first, since the rest may need what it provides
+from ._moved import old_module as __getattr__  # noqa: F401
 from .channel import Channel, Device, DeviceList, EqualSnr, Field, Impairments
-from .chirp import Chirps, chirp_sequence
+from .channel.metrics import Score, score
 from .decoders import make_decoder
 from .decoders.base import Decoder, Detections
-from .encoder import encode, read_payloads, transmit
-from .format import Format
-from .messages import Messages
-from .metrics import Score, score
-from .ofdm import demodulate, modulate
-from .records import to_records
+from .publishing.records import to_records
+from .support.errors import InputError
+from .waveform.chirp import Chirps, chirp_sequence
+from .waveform.encoder import encode, read_payloads, transmit
+from .waveform.format import Format
+from .waveform.messages import Messages
+from .waveform.ofdm import demodulate, modulate
 
 __version__ = "0.1.0"
 
@@ -25,6 +27,7 @@ __all__ = [
     "Field",
     "Format",
     "Impairments",
+    "InputError",
     "Messages",
     "Score",
     "chirp_sequence",

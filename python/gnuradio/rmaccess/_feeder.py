@@ -9,10 +9,10 @@ import numpy as np
 import pmt
 
 from rmaccess import Format
-from rmaccess.pipeline import Job, Pipeline
+from rmaccess.decoders.pipeline import Job, Pipeline
 
 from ._collector import Collector
-from ._streams import FRAME_TAG
+from ._streams import FRAME_TAG, Mark
 
 # work() must return now and then, or the flowgraph could be neither stopped nor given more input.
 _ROOM_WAIT_SECONDS, _IDLE_WAIT_SECONDS = 0.05, 0.004
@@ -29,19 +29,19 @@ class Feeder:
         self._collector = Collector(1, fmt.symbols, (antennas * fmt.subcarriers,))
         self._stamp = (0, 0.0)  # number and time of the frame being collected
         self._read_ahead = 0  # symbols collected but left in the input buffer
-        self._collected = self.dropped = 0
+        self._collected, self.dropped = Mark(), 0
 
     def feed(self, inputs: Sequence[np.ndarray], pipeline: Pipeline) -> int:
         """Returns how many symbols to consume."""
         first = self._block.nitems_read(0)
-        if first + self._read_ahead < self._collected:  # restarted, and the buffer emptied
+        if self._collected.is_restarted(first + self._read_ahead):
             self._read_ahead = 0
         used = self._submit(inputs, first, pipeline)
         # Downstream blocks finish as soon as the last symbol is consumed, so one is left in the
         # buffer until everything has been published.
         wait = _IDLE_WAIT_SECONDS if used == self._read_ahead else 0
         self._read_ahead = int(used == len(inputs[0]) and not pipeline.is_idle(wait))
-        self._collected = first + used
+        self._collected.reached = first + used
         return used - self._read_ahead
 
     def _submit(self, inputs: Sequence[np.ndarray], first: int, pipeline: Pipeline) -> int:

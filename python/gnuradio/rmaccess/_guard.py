@@ -13,6 +13,8 @@ from typing import Any, TypeVar, cast
 import pmt
 from gnuradio import gr
 
+from rmaccess.support.errors import report
+
 log = logging.getLogger("rmaccess")
 
 WORK_DONE = -1
@@ -29,8 +31,7 @@ class GuardedBlock(gr.basic_block):
         if self.error is None:
             self.error = error
             if not isinstance(error, BrokenPipeError):  # a reader that left is no fault
-                log.error("%s stopped the flowgraph: %s", self.name(), str(error) or repr(error))
-            log.debug("where it failed", exc_info=error)
+                report(error, f"{self.name()} stopped the flowgraph: ")
             threading.Thread(target=self._stop_flowgraph, daemon=True).start()
 
     def add_input_port(self, name: str, handler: Callable[[Any], None]) -> None:

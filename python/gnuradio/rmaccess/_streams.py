@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pmt
 
+from rmaccess import InputError
+
 # On a frame's first sample, from the transmitter: the bytes of the payloads that it carries.
 PAYLOADS_TAG = pmt.intern("rmaccess_payloads")
 # On a frame's first symbol, from the front end: the pair (frame number, time in seconds).
@@ -24,8 +26,23 @@ def to_time_stamp(time: Fraction) -> Any:
 
 def from_time_stamp(stamp: Any) -> Fraction:
     if not (pmt.is_tuple(stamp) and pmt.length(stamp) == 2):
-        raise ValueError(f"a time stamp must be the tuple (seconds, fraction), not {stamp}")
+        raise InputError(f"a time stamp must be the tuple (seconds, fraction), not {stamp}")
     return pmt.to_uint64(pmt.tuple_ref(stamp, 0)) + Fraction(pmt.to_double(pmt.tuple_ref(stamp, 1)))
+
+
+class Mark:
+    """How far a block has got in a stream.
+
+    Starting a flowgraph again, or unlocking it, empties its buffers and counts items from 0.
+    """
+
+    def __init__(self) -> None:
+        self.reached = 0
+
+    def is_restarted(self, position: int) -> bool:
+        """True, once, if GNU Radio's count `position` has gone back."""
+        restarted, self.reached = position < self.reached, min(position, self.reached)
+        return restarted
 
 
 class Outbox:
@@ -34,15 +51,12 @@ class Outbox:
     def __init__(self, block: Any) -> None:
         self._block = block
         self._queue: deque[tuple[np.ndarray, list[tuple[int, Any, Any]]]] = deque()
-        self._written = 0
+        self._written = Mark()
 
     def forget_if_restarted(self) -> bool:
-        """Starting a flowgraph again, or unlocking it, empties its buffers and begins a new stream.
-        The rest of a frame that was half written must then go too."""
-        restarted = self._block.nitems_written(0) < self._written
-        if restarted:
+        """After a restart, the rest of a frame that was half written must go too."""
+        if restarted := self._written.is_restarted(self._block.nitems_written(0)):
             self._queue.clear()
-            self._written = 0
         return restarted
 
     def __bool__(self) -> bool:
@@ -70,5 +84,5 @@ class Outbox:
                 ]
                 self._queue.appendleft((items[:, count:], later))
             written += count
-            self._written += count
+            self._written.reached += count
         return written

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pmt
 
-from rmaccess import Format, Messages
-from rmaccess.chirp import placed_symbols
+from rmaccess import Format, InputError, Messages
+from rmaccess.waveform.chirp import placed_symbols
+from rmaccess.waveform.encoder import join_payloads
 
 END_OF_FRAMES = pmt.PMT_EOF
 
 
 def to_summary(fmt: Format, frame: int, messages: Messages) -> Any:
-    payloads = b"".join(value.to_bytes(fmt.payload_bytes, "big") for value in messages.payloads)
+    payloads = join_payloads(fmt, messages.payloads)
     vectors = {
         "payloads": (pmt.init_u8vector, np.frombuffer(payloads, np.uint8)),
         "in_cell": (pmt.init_u8vector, messages.in_cell.astype(np.uint8)),
@@ -33,7 +34,7 @@ def field(summary: Any, key: str) -> Any:
     """`frame` as an int, any other entry as an array."""
     value = pmt.dict_ref(summary, pmt.intern(key), pmt.PMT_NIL) if pmt.is_dict(summary) else None
     if value is None or pmt.is_null(value):
-        raise ValueError(f"expected a frame summary, which has an entry '{key}'")
+        raise InputError(f"expected a frame summary, which has an entry '{key}'")
     return pmt.to_python(value)
 
 

@@ -12,7 +12,7 @@ from gnuradio import gr
 
 from rmaccess import Channel, Device, Format, Messages
 from rmaccess.channel import Population
-from rmaccess.checks import whole_number
+from rmaccess.support.checks import whole_number
 from rmaccess.timing.beacon import beacon_samples
 
 from ._collector import Collector

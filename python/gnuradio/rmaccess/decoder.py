@@ -11,13 +11,13 @@ import numpy as np
 import orjson
 import pmt
 
-from rmaccess import Decoder, Format, make_decoder
-from rmaccess.checks import whole_number
+from rmaccess import Decoder, Format, InputError, make_decoder
 from rmaccess.decoders import DEFAULT_DECODER
-from rmaccess.format import MAX_ANTENNAS
-from rmaccess.pipeline import Decoded, Pipeline
-from rmaccess.publisher import DEFAULT_ENDPOINT, RECORD_TOPIC, STATS_TOPIC, Publisher
-from rmaccess.records import SCHEMA, to_json
+from rmaccess.decoders.pipeline import Decoded, Pipeline
+from rmaccess.publishing.publisher import DEFAULT_ENDPOINT, RECORD_TOPIC, STATS_TOPIC, Publisher
+from rmaccess.publishing.records import SCHEMA, to_json
+from rmaccess.support.checks import whole_number
+from rmaccess.waveform.format import MAX_ANTENNAS
 
 from ._feeder import Feeder
 from ._guard import GuardedBlock, guarded, log
@@ -66,7 +66,7 @@ class decoder(GuardedBlock):
         self.add_output_ports("pdus", "frames", "snapshots", "stats")
         self.add_input_port("status", self._on_status)
         if wait_for_subscriber and not endpoint:
-            raise ValueError("waiting for a subscriber needs an endpoint to publish on")
+            raise InputError("waiting for a subscriber needs an endpoint to publish on")
         if not isinstance(algorithm, Decoder):
             algorithm = make_decoder(fmt, algorithm, **decoder_options)
         self._fmt, self._decoder = fmt, algorithm

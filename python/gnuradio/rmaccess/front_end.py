@@ -11,14 +11,14 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from rmaccess import Format
-from rmaccess.checks import whole_number
-from rmaccess.format import MAX_ANTENNAS
+from rmaccess import Format, InputError
+from rmaccess.support.checks import whole_number
 from rmaccess.timing.beacon_lock import BeaconFramer
 from rmaccess.timing.stream import Frames, FrameStream
+from rmaccess.waveform.format import MAX_ANTENNAS
 
 from ._guard import GuardedBlock, guarded
-from ._streams import FRAME_TAG, RX_TIME_TAG, Outbox, from_time_stamp, to_time_stamp
+from ._streams import FRAME_TAG, RX_TIME_TAG, Mark, Outbox, from_time_stamp, to_time_stamp
 
 _BATCH_SAMPLES = 1 << 19  # of all antennas; with few a call, Python's overhead dominates
 _STATUS_SECONDS = 0.25
@@ -62,7 +62,7 @@ class front_end(GuardedBlock):
         self.set_output_multiple(max(1, _BATCH_SAMPLES // max(antennas, 8) // fmt.symbol_samples))
         self._fmt, self._sample_rate = fmt, sample_rate or fmt.sample_rate
         self._outbox = Outbox(self)
-        self._has_more, self._consumed = False, 0
+        self._has_more, self._consumed = False, Mark()
         self._reported: tuple[dict[str, object], float] = ({}, 0.0)
 
     def status(self) -> dict[str, object]:
@@ -84,7 +84,7 @@ class front_end(GuardedBlock):
             self._check_rate(self.get_tags_in_window(0, 0, available, pmt.intern("rx_rate")))
         stamps = {tag.offset - first: tag.value for tag in tags}
         self._outbox.forget_if_restarted()
-        if first < self._consumed:
+        if self._consumed.is_restarted(first):
             self._has_more = False
             if 0 not in stamps:
                 self._stream.restart()
@@ -99,14 +99,14 @@ class front_end(GuardedBlock):
                 self._emit(frames)
                 written = self._outbox.write(outputs, written)
         self._report()
-        self._consumed = first + used
+        self._consumed.reached = first + used
         self.consume_each(used)
         return written
 
     def _check_rate(self, tags: Sequence[Any]) -> None:
         for rate in (pmt.to_double(tag.value) for tag in tags):
             if abs(rate / self._sample_rate - 1) > 1e-7:
-                raise ValueError(
+                raise InputError(
                     f"the radio gives {rate:.10g} Hz, not {self._sample_rate:.10g} Hz: set the "
                     "front end's sample rate to that, and it will resample"
                 )

@@ -7,7 +7,7 @@ import sys
 from collections import deque
 from typing import Any
 
-from rmaccess import Format
+from rmaccess import Format, InputError
 
 from ._guard import GuardedBlock, guarded
 from .channel_emulator import channel_emulator
@@ -59,10 +59,10 @@ def _application() -> Any:
     try:
         from PyQt5.QtWidgets import QApplication
     except ImportError:
-        raise ValueError(
+        raise InputError(
             "the live view needs PyQt5 (on Debian and Ubuntu, python3-pyqt5)"
         ) from None
     has_screen = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")))
     if not QApplication.instance() and sys.platform == "linux" and not has_screen:
-        raise ValueError("the live view needs a display, and DISPLAY is not set")  # Qt would abort
+        raise InputError("the live view needs a display, and DISPLAY is not set")  # Qt would abort
     return QApplication.instance() or QApplication(["gr-rmaccess"])

@@ -7,8 +7,8 @@ from typing import Any
 from gnuradio import gr
 
 from rmaccess import Format
-from rmaccess.checks import whole_number
-from rmaccess.format import MAX_ANTENNAS
+from rmaccess.support.checks import whole_number
+from rmaccess.waveform.format import MAX_ANTENNAS
 
 from .decoder import decoder
 from .front_end import front_end

@@ -9,8 +9,8 @@ from typing import Any
 
 import pmt
 
-from rmaccess import Score
-from rmaccess.metrics import score_pairs
+from rmaccess import InputError, Score
+from rmaccess.channel.metrics import score_pairs
 
 from ._guard import GuardedBlock, guarded
 from ._summaries import END_OF_FRAMES, field, payload_pairs
@@ -85,7 +85,7 @@ class score(GuardedBlock):
             self.frames += 1
             self.publish("score", self._rates)
         if max(len(self._sent), len(self._decoded)) > _MAX_WAITING_FRAMES:
-            raise ValueError("only one of `sent` and `decoded` gets frames: connect both")
+            raise InputError("only one of `sent` and `decoded` gets frames: connect both")
 
     def _rates(self) -> Any:
         rates = {

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import pmt
 
-from rmaccess import Format, transmit
-from rmaccess.checks import real_number, whole_number
-from rmaccess.payload_queue import PayloadQueue
+from rmaccess import Format, InputError, transmit
+from rmaccess.support.checks import real_number, whole_number
 from rmaccess.timing.beacon import beacon, beacon_samples
 from rmaccess.timing.bursts import PEAK, Grid, retime, safe_amplitude
 from rmaccess.timing.stream import checked_offset, exact_frame_seconds, same_rate
+from rmaccess.waveform.encoder import join_payloads
+from rmaccess.waveform.payload_queue import PayloadQueue
 
 from ._guard import WORK_DONE, GuardedBlock, guarded, log
 from ._streams import PAYLOADS_TAG, Outbox, from_time_stamp, to_time_stamp
@@ -66,9 +67,9 @@ class transmitter(GuardedBlock):
     ) -> None:
         super().__init__("rmaccess_transmitter", in_sig=None, out_sig=[np.complex64])
         if timing not in _TIMINGS:
-            raise ValueError(f"timing must be one of {', '.join(_TIMINGS)}, not {timing!r}")
+            raise InputError(f"timing must be one of {', '.join(_TIMINGS)}, not {timing!r}")
         if sample_rate is not None and not same_rate(fmt, sample_rate):
-            raise ValueError(
+            raise InputError(
                 f"the radio gives {sample_rate:.10g} Hz, not {fmt.sample_rate:.10g} Hz. Set its "
                 "master_clock_rate to a multiple of that, or give every radio a spacing of "
                 f"{fmt.spacing * sample_rate / fmt.sample_rate:.12g} Hz"
@@ -100,9 +101,9 @@ class transmitter(GuardedBlock):
     def _on_pdu(self, pdu: Any) -> None:
         try:
             if not (pmt.is_pair(pdu) and pmt.is_u8vector(pmt.cdr(pdu))):
-                raise ValueError("a payload must be a PDU of bytes")
+                raise InputError("a payload must be a PDU of bytes")
             self._queue.add(bytes(pmt.u8vector_elements(pmt.cdr(pdu))))
-        except ValueError as error:
+        except InputError as error:
             self.refused += 1
             log.warning("transmitter refused a PDU (%d so far): %s", self.refused, error)
 
@@ -151,7 +152,7 @@ class transmitter(GuardedBlock):
         values = self._queue.take(self._per_frame)
         self._frame += 1
         self.sent += len(values)
-        data = b"".join(value.to_bytes(self._fmt.payload_bytes, "big") for value in values)
+        data = join_payloads(self._fmt, values)
         tags = [(0, PAYLOADS_TAG, pmt.init_u8vector(len(data), list(data)))] if values else []
         return self._amplitude * transmit(self._fmt, values), tags
 

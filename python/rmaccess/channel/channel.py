@@ -7,12 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..checks import real_number, whole_number
-from ..chirp import placed_sequences
-from ..encoder import encode, payload_value, random_payloads
-from ..format import MAX_ANTENNAS, Format
-from ..messages import Messages, mean_power
-from ..ofdm import demodulate, wrap
+from ..support.checks import real_number, whole_number
+from ..support.errors import InputError
+from ..waveform.chirp import placed_sequences
+from ..waveform.encoder import encode, payload_value, random_payloads
+from ..waveform.format import MAX_ANTENNAS, Format
+from ..waveform.messages import Messages, mean_power
+from ..waveform.ofdm import demodulate, wrap
 from .impairments import Impairments
 from .populations import Device, DeviceList, Draw, Population
 from .propagation import Path, add_stream, add_symbols
@@ -52,7 +53,7 @@ class Channel:
         seed: int = 0,
     ) -> None:
         if delays not in DELAY_MODELS:
-            raise ValueError(f"delays must be one of {', '.join(DELAY_MODELS)}, not {delays!r}")
+            raise InputError(f"delays must be one of {', '.join(DELAY_MODELS)}, not {delays!r}")
         if max_delay is None:
             max_delay = min(_PAPER_MAX_DELAY, fmt.cp / fmt.subcarriers) / fmt.spacing
         self.fmt = fmt
@@ -92,7 +93,7 @@ class Channel:
         """
         period = self._lead + self.fmt.frame_samples
         if [len(stream) for stream in streams] != [period] * len(self._transmitters):
-            raise ValueError(f"expected {len(self._transmitters)} streams of {period} samples")
+            raise InputError(f"expected {len(self._transmitters)} streams of {period} samples")
         air, sent = self._propagate(self._frames, streams, payloads)
         self._frames += 1
         air = np.pad(air, ((0, 0), (0, max(0, self._spill.shape[1] - air.shape[1]))))
@@ -109,7 +110,7 @@ class Channel:
 
     def _check_device(self, device: Device) -> None:
         if device.h is not None and np.shape(device.h) != (self.antennas,):
-            raise ValueError(
+            raise InputError(
                 f"a device's h must have one gain for each of {self.antennas} antennas"
             )
         if device.delay is not None and not self._circle:

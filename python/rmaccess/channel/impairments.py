@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..checks import real_number, whole_number
+from ..support.checks import real_number, whole_number
+from ..support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,11 @@ class Impairments:
             if level is not None:
                 real_number(name, level, -200, 200)
         if whole_number("adc_bits", self.adc_bits, 0, 24) and self.clip_db is None:
-            raise ValueError("adc_bits needs clip_db, which sets the converter's full scale")
+            raise InputError("adc_bits needs clip_db, which sets the converter's full scale")
         try:
             pairs = [(delay, gain) for delay, gain in self.taps]
         except (TypeError, ValueError):
-            raise ValueError(f"taps must be (seconds, dB) pairs, not {self.taps!r}") from None
+            raise InputError(f"taps must be (seconds, dB) pairs, not {self.taps!r}") from None
         taps = tuple(
             (
                 real_number("a tap's delay", delay, 0, 1),

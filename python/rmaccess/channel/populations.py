@@ -9,7 +9,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..checks import real_number, whole_number
+from ..support.checks import real_number, whole_number
+from ..support.errors import InputError
 
 MAX_DEVICES = 1_000_000
 
@@ -37,7 +38,7 @@ class Device:
         if self.cfo_hz is not None:
             real_number("cfo_hz", self.cfo_hz)
         if self.h is not None and not np.isfinite(np.asarray(self.h, complex)).all():
-            raise ValueError(f"h must be finite, not {self.h!r}")
+            raise InputError(f"h must be finite, not {self.h!r}")
 
 
 class Draw(NamedTuple):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..format import Format
-from ..ofdm import delay_ramp, demodulate, modulate, phasors
+from ..waveform.format import Format
+from ..waveform.ofdm import delay_ramp, demodulate, modulate, phasors
 
 _BATCH_SAMPLES = 1 << 19  # bounds the memory of one batch of waveforms
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..timing.resampling import Resampler
+from ..sampling.resampling import Resampler
 from .impairments import Impairments
 
 

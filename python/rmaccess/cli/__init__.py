@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
+from ..support.errors import USER_ERRORS, report
 
 COMMANDS = {
     "demo": "run the whole link on a simulated field of devices, and score it",
@@ -25,7 +26,7 @@ COMMANDS = {
     "doctor": "check the install",
     "exec": "run a program, such as gnuradio-companion, with this module on its paths",
 }
-USAGE_ERROR, INTERRUPTED = 2, 130
+BUG, USAGE_ERROR, INTERRUPTED = 1, 2, 130
 
 log = logging.getLogger("rmaccess")
 
@@ -60,10 +61,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0  # the reader has what it wanted
     except KeyboardInterrupt:
         return INTERRUPTED
-    except (ValueError, OSError, MemoryError, ImportError) as error:
-        log.error("%s", _describe(error))
-        log.debug("where it failed", exc_info=error)
-        return USAGE_ERROR
+    except Exception as error:
+        report(error)
+        return exit_status(error)
+
+
+def exit_status(error: Exception) -> int:
+    return USAGE_ERROR if isinstance(error, USER_ERRORS) else BUG
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:
@@ -77,11 +81,3 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, ImportError):
-        return f"{error}; `gr-rmaccess doctor` checks the install"
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    return str(error) or "out of memory"

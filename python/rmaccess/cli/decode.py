@@ -14,15 +14,16 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ..checks import real_number
-from ..format import Format
 from ..recordings.diagnosis import diagnose
 from ..recordings.model import Recording
 from ..recordings.opening import open_recording
 from ..recordings.reader import Chunk, convert, read_chunks
+from ..support.checks import given, real_number
+from ..support.errors import InputError
 from ..timing import TIMINGS
 from ..timing.find_start import find_start, samples_to_find_start
 from ..timing.stream import checked_offset, checked_rate, same_rate
+from ..waveform.format import Format
 from . import log, options
 from .flowgraph import connect_antennas, run_flowgraph
 from .output import DataOutput
@@ -75,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
     head = _Head(chunks, samples_to_find_start(fmt))
     if arguments.find_start:
         if timing != "count":
-            raise ValueError(f"--find-start is for recordings without --timing {timing}")
+            raise InputError(f"--find-start is for recordings without --timing {timing}")
         offset = find_start(fmt, head.read_ahead())
         log.info("the first whole frame starts at sample offset %d", round(offset * step))
 
@@ -84,9 +85,7 @@ def run(arguments: argparse.Namespace) -> int:
     from gnuradio.rmaccess._recording_source import recording_source
 
     known = {"threshold": stored.get("noise_power"), "noise_power": stored.get("noise_power")}
-    settings = (
-        known | options.decoder_options_from(arguments) | options.given(arguments, ["devices"])
-    )
+    settings = known | options.decoder_options_from(arguments) | given(vars(arguments), ["devices"])
     # Without stamps a recording counts as beginning at time 0, which is counting.
     framing = "count" if timing == "clock" and not recording.indices else timing
     receiver = rmaccess.receiver(

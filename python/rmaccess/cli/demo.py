@@ -9,10 +9,10 @@ from contextlib import closing
 
 import orjson
 
-from .. import scenario
-from ..checks import whole_number
-from ..publisher import RECORD_TOPIC
-from ..subscriber import Subscriber
+from ..channel import scenario
+from ..publishing.publisher import RECORD_TOPIC
+from ..publishing.subscriber import Subscriber
+from ..support.checks import whole_number
 from . import log, options
 from .flowgraph import connect_antennas, run_flowgraph
 from .output import TABLE_HEADER, DataOutput, table_row

@@ -9,6 +9,8 @@ import sys
 import sysconfig
 from pathlib import Path
 
+from ..support.errors import InputError
+
 _PACKAGES = Path(__file__).resolve().parents[2]
 
 
@@ -26,7 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.program == "python":
         program = sys.executable
     if program is None:
-        raise ValueError(f"there is no program called {arguments.program}")
+        raise InputError(f"there is no program called {arguments.program}")
     os.execve(program, [program, *arguments.arguments], environment)
 
 

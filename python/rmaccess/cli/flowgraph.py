@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from . import USAGE_ERROR, Reported, log
+from . import Reported, exit_status, log
 
 _STOP_SECONDS = 8
 
@@ -56,5 +56,5 @@ def run_flowgraph(
         if isinstance(block.error, BrokenPipeError):
             raise block.error
         if block.error is not None:
-            raise Reported(USAGE_ERROR if isinstance(block.error, (ValueError, OSError)) else 1)
+            raise Reported(exit_status(block.error))
     return status

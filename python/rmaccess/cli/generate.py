@@ -6,13 +6,13 @@ import argparse
 
 from tqdm import tqdm
 
-from .. import scenario
-from ..checks import whole_number
-from ..files import check_absent, write_lines
-from ..messages import Messages
+from ..channel import scenario
+from ..publishing.records import to_json
 from ..recordings.sigmf_writer import SigmfWriter, base_name
-from ..records import to_json
+from ..support.checks import whole_number
+from ..support.files import check_absent, write_lines
 from ..timing.beacon import beacon_samples
+from ..waveform.messages import Messages
 from . import log, options
 from .flowgraph import connect_antennas, run_flowgraph
 from .output import DataOutput

@@ -7,7 +7,7 @@ import os
 
 import zmq.auth
 
-from ..files import check_absent
+from ..support.files import check_absent
 from . import log
 
 

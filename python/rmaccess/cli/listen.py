@@ -5,13 +5,15 @@ from __future__ import annotations
 import argparse
 import math
 import time
-from contextlib import closing
+from contextlib import closing, suppress
+from typing import Any
 
 import orjson
 
-from ..checks import real_number, whole_number
-from ..publisher import DEFAULT_ENDPOINT, RECORD_TOPIC, STATS_TOPIC
-from ..subscriber import Subscriber
+from ..publishing.publisher import DEFAULT_ENDPOINT, RECORD_TOPIC, STATS_TOPIC
+from ..publishing.subscriber import Subscriber
+from ..support.checks import real_number, whole_number
+from ..support.errors import InputError
 from . import log
 from .output import DataOutput
 
@@ -40,9 +42,9 @@ def run(arguments: argparse.Namespace) -> None:
         while remaining and time.monotonic() - last_record < patience:
             topic, text = subscriber.receive(0.1) or (None, b"")
             if topic == STATS_TOPIC:
-                log.info("%s", text.decode())
+                log.info("%s", text.decode(errors="replace"))
             elif topic == RECORD_TOPIC:
-                record = orjson.loads(text)
+                record = _read_record(text)
                 if expected is not None and record["seq"] > expected:
                     log.warning(
                         "missed %d records before seq %d", record["seq"] - expected, record["seq"]
@@ -50,3 +52,11 @@ def run(arguments: argparse.Namespace) -> None:
                 output.write_records([text])
                 expected, last_record = record["seq"] + 1, time.monotonic()
                 remaining -= 1
+
+
+def _read_record(text: bytes) -> dict[str, Any]:
+    with suppress(orjson.JSONDecodeError):
+        record = orjson.loads(text)
+        if isinstance(record, dict) and isinstance(record.get("seq"), int):
+            return record
+    raise InputError(f"the publisher is no gr-rmaccess decoder: it sent {text[:40]!r} as a record")

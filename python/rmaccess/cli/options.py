@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
 from ..channel import DELAY_MODELS
 from ..decoders import DECODERS, DEFAULT_DECODER
-from ..format import Format
+from ..support.checks import given
+from ..support.errors import InputError
+from ..waveform.format import Format
 
 MAX_FRAME_SAMPLES = 1 << 28
 
@@ -30,7 +32,7 @@ def add_format_options(parser: argparse.ArgumentParser) -> None:
 
 def format_from(arguments: argparse.Namespace, defaults: Mapping[str, Any] | None = None) -> Format:
     """The options given, over `defaults` such as a recording's metadata."""
-    stored, chosen = dict(defaults or {}), given(arguments, (f.name for f in fields(Format)))
+    stored, chosen = dict(defaults or {}), given(vars(arguments), (f.name for f in fields(Format)))
     for name, dependent in ("m", "cp"), ("d", "parity"):
         if name in chosen and chosen[name] != stored.get(name):
             stored.pop(dependent, None)
@@ -40,7 +42,7 @@ def format_from(arguments: argparse.Namespace, defaults: Mapping[str, Any] | Non
 def check_frame_size(fmt: Format, antennas: int) -> None:
     """Several frames are in memory at once, so refuse those that could not fit."""
     if antennas * fmt.frame_samples > MAX_FRAME_SAMPLES:
-        raise ValueError(
+        raise InputError(
             f"a frame of {fmt.frame_samples} samples on {antennas} antennas is over the limit of "
             f"{MAX_FRAME_SAMPLES} in all: lower --m, --p, --d or --oversample"
         )
@@ -109,13 +111,13 @@ def add_decoder_options(parser: argparse.ArgumentParser, endpoint: str = "") -> 
 
 def decoder_options_from(arguments: argparse.Namespace) -> dict[str, Any]:
     """Keyword arguments for the decoder or receiver block."""
-    from ..publisher import DEFAULT_ENDPOINT
+    from ..publishing.publisher import DEFAULT_ENDPOINT
 
     return {
         "algorithm": arguments.decoder,
         "endpoint": arguments.zmq or (DEFAULT_ENDPOINT if arguments.wait_for_subscriber else ""),
         **given(
-            arguments,
+            vars(arguments),
             [
                 "threads",
                 "wait_for_subscriber",
@@ -127,11 +129,6 @@ def decoder_options_from(arguments: argparse.Namespace) -> dict[str, Any]:
             ],
         ),
     }
-
-
-def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
-    """Those of the named options that have a value."""
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
 def whole_numbers(text: str) -> tuple[int, ...]:

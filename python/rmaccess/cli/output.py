@@ -9,7 +9,7 @@ from typing import Any
 
 import orjson
 
-from ..files import write_lines
+from ..support.files import write_lines
 
 TABLE_HEADER = (
     f"{'seq':>7} {'frame':>6} {'slot':>4} {'SNR dB':>7} {'delay us':>9} {'cell':>4}  payload"

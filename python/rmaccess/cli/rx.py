@@ -7,11 +7,12 @@ import math
 import time
 from typing import Any
 
-from ..checks import real_number, whole_number
-from ..format import MAX_ANTENNAS
-from ..publisher import DEFAULT_ENDPOINT
+from ..publishing.publisher import DEFAULT_ENDPOINT
 from ..recordings.sigmf_writer import SigmfWriter
+from ..support.checks import real_number, whole_number
 from ..timing import TIMINGS
+from ..timing.stream import same_rate
+from ..waveform.format import MAX_ANTENNAS
 from . import log, options, usrp
 from .flowgraph import connect_antennas, run_flowgraph
 from .output import DataOutput, status_line
@@ -54,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
         usrp.select_port(source, arguments.antenna_port, antennas)
         usrp.set_time(source, arguments)
     rate = source.get_samp_rate()
-    if abs(rate / fmt.sample_rate - 1) > 1e-6:
+    if not same_rate(fmt, rate):
         log.warning("the radio gives %.10g Hz, not %.10g Hz: resampling", rate, fmt.sample_rate)
 
     def show_status(stats: dict[str, Any]) -> None:

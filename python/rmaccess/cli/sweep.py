@@ -13,9 +13,10 @@ from typing import Any
 
 from tqdm import tqdm
 
-from ..checks import whole_number
 from ..decoders import DECODERS, DEFAULT_DECODER
-from ..pipeline import usable_cores
+from ..decoders.pipeline import usable_cores
+from ..support.checks import given, whole_number
+from ..support.errors import InputError
 from ..sweep.experiment import Experiment, grid, varying
 from ..sweep.journal import Journal
 from ..sweep.presets import PRESETS
@@ -102,7 +103,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _experiment(arguments: argparse.Namespace) -> Experiment:
-    lists = options.given(arguments, (action.dest for action in _single_valued()))
+    lists = given(vars(arguments), (action.dest for action in _single_valued()))
     if arguments.preset:
         base = PRESETS[arguments.preset]
         changes = grid(**{"seed": [0]} | lists)
@@ -117,7 +118,7 @@ def _experiment(arguments: argparse.Namespace) -> Experiment:
     if arguments.x:
         x, points = arguments.x.replace("-", "_"), replace(base, curves=curves).points
         if x not in points[0] and x not in ("bits", "ebn0_db"):
-            raise ValueError(f"--x must be one of the settings given: {', '.join(points[0])}")
+            raise InputError(f"--x must be one of the settings given: {', '.join(points[0])}")
         curves = {x: points}
     frames = _MOST_FRAMES if arguments.errors else base.frames
     if arguments.frames is not None:

@@ -7,9 +7,10 @@ import itertools
 import time
 from collections.abc import Iterator
 
-from ..checks import whole_number
-from ..encoder import payload_value
-from ..format import Format
+from ..support.checks import whole_number
+from ..support.errors import InputError
+from ..waveform.encoder import payload_value
+from ..waveform.format import Format
 from . import log, options, usrp
 from .flowgraph import run_flowgraph
 from .output import DataOutput
@@ -117,7 +118,7 @@ def _ids_and_counters(fmt: Format, first_id: int, devices: int) -> Iterator[int]
     low_bits = fmt.payload_bits // 2
     ids = 1 << (fmt.payload_bits - low_bits)
     if not 0 <= first_id <= ids - devices:
-        raise ValueError(f"--first-id and --devices must keep the ids from 0 to {ids - 1}")
+        raise InputError(f"--first-id and --devices must keep the ids from 0 to {ids - 1}")
     counts = itertools.count() if devices else iter(())
     return (
         (first_id + k) << low_bits | count % (1 << low_bits)

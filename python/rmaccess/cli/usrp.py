@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from ..checks import real_number
-from ..format import Format
+from ..support.checks import real_number
+from ..support.errors import InputError
+from ..waveform.format import Format
 from . import log, options
 
 _RADIO_OVERSAMPLE = 2  # the chirp fills its band, whose edges a radio's filters would otherwise cut
@@ -48,7 +49,7 @@ def radio_errors() -> Iterator[None]:
     try:
         yield
     except (RuntimeError, IndexError, KeyError) as error:
-        raise ValueError(f"the radio: {' '.join(str(error).split())}") from None
+        raise InputError(f"the radio: {' '.join(str(error).split())}") from None
 
 
 def open_usrp(
@@ -73,7 +74,7 @@ def open_usrp(
         usrp.set_gain(gain, channel)
         tuned = usrp.get_center_freq(channel)
         if abs(tuned - arguments.freq) > 0.05 * fmt.spacing:
-            raise ValueError(f"the radio tuned to {tuned:.10g} Hz, not to {arguments.freq:.10g} Hz")
+            raise InputError(f"the radio tuned to {tuned:.10g} Hz, not to {arguments.freq:.10g} Hz")
     return usrp
 
 
@@ -125,5 +126,5 @@ def _await(done: Callable[[], bool], seconds: float, interval: float, failure: s
     deadline = time.monotonic() + seconds
     while not done():
         if time.monotonic() > deadline:
-            raise ValueError(failure)
+            raise InputError(failure)
         time.sleep(interval)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ..format import Format
+from ..support.errors import InputError
+from ..waveform.format import Format
 from .base import Decoder
 
 DECODERS = ("paper", "fast", "deep")
@@ -35,4 +36,4 @@ def make_decoder(
         from .engine.efforts import EFFORTS
 
         return EngineDecoder(fmt, EFFORTS[name], threshold, min_confidence)
-    raise ValueError(f"decoder must be one of {', '.join(DECODERS)}, not {name!r}")
+    raise InputError(f"decoder must be one of {', '.join(DECODERS)}, not {name!r}")

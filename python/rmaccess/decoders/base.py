@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import real_number
-from ..chirp import Chirps
-from ..encoder import read_payloads
-from ..format import MAX_ANTENNAS, Format
-from ..messages import Messages, mean_power
+from ..support.checks import real_number
+from ..support.errors import InputError
+from ..waveform.chirp import Chirps
+from ..waveform.encoder import read_payloads
+from ..waveform.format import MAX_ANTENNAS, Format
+from ..waveform.messages import Messages, mean_power
 
 
 class Detections(NamedTuple):
@@ -62,7 +63,7 @@ class Decoder(ABC):
         """
         batch = self._decode_batch([symbols], effort)
         if batch.counts[0] is None:
-            raise ValueError("the frame holds NaN or infinite samples")
+            raise InputError("the frame holds NaN or infinite samples")
         return batch.frame(0)
 
     def _decode_batch(self, frames: Sequence[np.ndarray], effort: float) -> Batch:
@@ -102,7 +103,7 @@ class Decoder(ABC):
     def _detect_checked(self, symbols: np.ndarray, effort: float) -> Detections | None:
         shape = (self.fmt.symbols, self.fmt.subcarriers)
         if symbols.shape[1:] != shape or not 1 <= len(symbols) <= MAX_ANTENNAS:
-            raise ValueError(
+            raise InputError(
                 f"a frame has the shape (1 to {MAX_ANTENNAS} antennas, {shape[0]}, {shape[1]}), "
                 f"not {symbols.shape}"
             )

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..support.errors import InputError
+
 # As GNU Radio, UHD and the common SDR tools name them, in options and in file extensions.
 ALIASES = {
     "cfile": "cf32", "fc32": "cf32", "complex64": "cf32", "float": "cf32",
@@ -45,12 +47,12 @@ def parse_datatype(name: object) -> Datatype:
     kind, _, order = str(name).strip().lower().partition("_")
     kind = ALIASES.get(kind, kind)
     if re.fullmatch(r"r[fiu]\d+", kind):
-        raise ValueError(
+        raise InputError(
             f"datatype {name} has real samples, but I and Q are needed. If they alternate in "
             f"the file, give --datatype c{kind[1:]}"
         )
     if not re.fullmatch(r"c(f32|f64|[iu](8|16|32))", kind) or order not in ("", "le", "be"):
-        raise ValueError(
+        raise InputError(
             f"unknown datatype {name!r}: expected one such as cf32, ci16_be, sc16 or cu8"
         )
     return Datatype(dtype_info(f"{kind}_{order or 'le'}")["component_dtype"])

@@ -7,10 +7,11 @@ from contextlib import suppress
 import numpy as np
 
 from ..decoders import make_decoder
-from ..format import Format
-from ..ofdm import demodulate
+from ..support.errors import InputError
 from ..timing.beacon import beacon_samples, find_beacon
 from ..timing.find_start import find_start
+from ..waveform.format import Format
+from ..waveform.ofdm import demodulate
 
 
 def diagnose(fmt: Format, head: np.ndarray, timing: str, offset: int) -> str:
@@ -49,7 +50,7 @@ def _other_reading(fmt: Format, head: np.ndarray, timing: str, offset: int) -> s
             advice += ["it has beacons: give --timing beacon"] * (timing != "beacon")
             return "; ".join(advice) or None
     for samples, advice in readings:
-        with suppress(ValueError):
+        with suppress(InputError):
             start = find_start(fmt, samples)
             if _decodes(fmt, samples[:, start:]):
                 if timing == "beacon":

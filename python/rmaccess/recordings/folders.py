@@ -9,6 +9,8 @@ import tarfile
 import zipfile
 from typing import IO
 
+from ..support.errors import InputError
+
 
 class Folder:
     """The file system."""
@@ -42,7 +44,7 @@ class Archive(Folder):
                 self._sizes = {name: entry.size for name, entry in self._members.items()}
         except (tarfile.TarError, zipfile.BadZipFile, EOFError) as error:
             reason = str(error).splitlines()[0].rstrip(":")
-            raise ValueError(f"{path} is not a whole SigMF archive: {reason}") from None
+            raise InputError(f"{path} is not a whole SigMF archive: {reason}") from None
 
     def names(self) -> list[str]:
         # macOS adds a ._ twin of every file.

@@ -6,8 +6,9 @@ import errno
 import os
 from collections.abc import Sequence
 
-from ..checks import whole_number
-from ..format import MAX_ANTENNAS
+from ..support.checks import whole_number
+from ..support.errors import InputError
+from ..waveform.format import MAX_ANTENNAS
 from .datatypes import Datatype, parse_datatype
 from .folders import Archive, Folder
 from .model import Recording
@@ -25,7 +26,7 @@ def open_recording(
     antennas: how many there are in all; raw files are taken to interleave equal shares of them.
     """
     if len(paths) > MAX_ANTENNAS:
-        raise ValueError(
+        raise InputError(
             f"each file is an antenna, and {len(paths)} is over the limit of {MAX_ANTENNAS}"
         )
     if antennas is not None:
@@ -38,7 +39,7 @@ def open_recording(
     for part in parts:
         for what in "sample_rate", "indices":
             if getattr(part, what) not in (None, getattr(first, what)):
-                raise ValueError(
+                raise InputError(
                     f"{first.sources[0].name} and {part.sources[0].name} differ in their "
                     f"{'sample rate' if what == 'sample_rate' else 'core:global_index'}, "
                     "so they are not antennas of one recording: decode them one at a time"
@@ -46,11 +47,11 @@ def open_recording(
     sources = [source for part in parts for source in part.sources]
     recording = Recording(sources, first.sample_rate, first.indices, first.settings)
     if recording.antennas > MAX_ANTENNAS:
-        raise ValueError(f"{recording.antennas} antennas are over the limit of {MAX_ANTENNAS}")
+        raise InputError(f"{recording.antennas} antennas are over the limit of {MAX_ANTENNAS}")
     if antennas not in (None, recording.antennas):
-        raise ValueError(f"--antennas is {antennas}, but the input has {recording.antennas}")
+        raise InputError(f"--antennas is {antennas}, but the input has {recording.antennas}")
     if recording.length == 0:
-        raise ValueError(f"{sources[0].name} holds no samples")
+        raise InputError(f"{sources[0].name} holds no samples")
     return recording
 
 
@@ -81,7 +82,7 @@ def _read(path: str, datatype: Datatype | None, channels: int) -> list[Recording
     if name.endswith(".npy"):
         return [read_npy(path)]
     if name.endswith(DATA) and datatype is None:
-        raise ValueError(
+        raise InputError(
             f"{path} has no {META} beside it: give --datatype to read it as raw samples"
         )
     return [read_raw(path, datatype, channels)]

@@ -9,7 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from ..format import MAX_ANTENNAS
+from ..support.errors import InputError
+from ..waveform.format import MAX_ANTENNAS
 from .datatypes import Datatype, parse_datatype
 from .folders import Folder
 from .model import Recording, Segment, Source, whole_samples
@@ -26,8 +27,8 @@ def read_raw(path: str, datatype: Datatype | None, channels: int) -> Recording:
     if datatype is None:
         try:
             datatype = parse_datatype(os.path.splitext(path)[1][1:])
-        except ValueError:
-            raise ValueError(
+        except InputError:
+            raise InputError(
                 f"the name {path} does not tell its sample type: give --datatype. That is cf32 "
                 "for a File Sink or uhd_rx_cfile, and sc16 for rx_samples_to_file, by default"
             ) from None
@@ -40,14 +41,14 @@ def read_wav(path: str) -> Recording:
     with open(path, "rb") as stream:
         riff = stream.read(12)
         if riff[:4] not in (b"RIFF", b"RF64") or riff[8:] != b"WAVE":
-            raise ValueError(f"{path} is not a WAV file")
+            raise InputError(f"{path} is not a WAV file")
         layout = b""
         while len(head := stream.read(8)) == 8 and head[:4] != b"data":
             size, start = int.from_bytes(head[4:], "little"), stream.tell()
             layout = stream.read(min(size, 40)) if head[:4] == b"fmt " else layout
             stream.seek(start + size + size % 2)
         if len(head) < 8 or len(layout) < 16:
-            raise ValueError(f"{path} is cut off before its samples begin")
+            raise InputError(f"{path} is cut off before its samples begin")
         start = stream.tell()
     code, channels, rate, _, _, bits = struct.unpack("<HHIIHH", layout[:16])
     if code == _EXTENSIBLE:
@@ -57,9 +58,9 @@ def read_wav(path: str) -> Recording:
         (_FLOAT, 32): "<f4", (_FLOAT, 64): "<f8",
     }  # fmt: skip
     if (code, bits) not in components:
-        raise ValueError(f"{path} is neither PCM nor floating point (format {code}, {bits} bits)")
+        raise InputError(f"{path} is neither PCM nor floating point (format {code}, {bits} bits)")
     if channels % 2 or not channels:
-        raise ValueError(f"{path} has {channels} channel(s), but each antenna needs two: I and Q")
+        raise InputError(f"{path} has {channels} channel(s), but each antenna needs two: I and Q")
     datatype = Datatype(np.dtype(components[code, bits]), packed=bits == 24)
     size, stated = os.path.getsize(path) - start, int.from_bytes(head[4:], "little")
     if 0 < stated < 0xFFFFFFFF and size < 1 << 32:  # a recorder that was stopped leaves it unset
@@ -76,14 +77,14 @@ def read_npy(path: str) -> Recording:
             version = min(np.lib.format.read_magic(stream)[0], 2)
             shape, fortran_order, dtype = headers[version](stream)
         except (ValueError, KeyError) as error:
-            raise ValueError(f"{path} is not a .npy file: {error}") from None
+            raise InputError(f"{path} is not a .npy file: {error}") from None
         start = stream.tell()
     if dtype.kind != "c" or dtype.itemsize > 16 or len(shape) not in (1, 2):
-        raise ValueError(f"{path} holds {dtype} of shape {shape}, not complex samples by antennas")
+        raise InputError(f"{path} holds {dtype} of shape {shape}, not complex samples by antennas")
     datatype, size = Datatype(np.empty(0, dtype).real.dtype), os.path.getsize(path) - start
     rows, columns = (1, shape[0]) if len(shape) == 1 else shape[::-1] if fortran_order else shape
     if not 1 <= min(rows, columns) <= MAX_ANTENNAS:
-        raise ValueError(
+        raise InputError(
             f"{path} has the shape {shape}: one side must be 1 to {MAX_ANTENNAS} antennas"
         )
     if columns < rows:

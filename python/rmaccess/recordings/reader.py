@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..timing.resampling import Resampler
+from ..sampling.resampling import Resampler
 from .model import Recording, Source
 
 log = logging.getLogger("rmaccess")

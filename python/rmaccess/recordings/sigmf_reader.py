@@ -8,9 +8,10 @@ from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
-from ..checks import real_number, whole_number
-from ..format import MAX_ANTENNAS, Format
-from ..text import read_text
+from ..support.checks import real_number, whole_number
+from ..support.errors import InputError
+from ..support.text import read_text
+from ..waveform.format import MAX_ANTENNAS, Format
 from .datatypes import Datatype, parse_datatype
 from .folders import Folder
 from .model import Recording, Segment, Source, whole_samples
@@ -31,7 +32,7 @@ def read_archive(folder: Folder, datatype: Datatype | None) -> list[Recording]:
     if len(collections) == 1:
         return read_collection(folder, collections[0], datatype)
     if len(metas) != 1:
-        raise ValueError(
+        raise InputError(
             f"{folder.describe('')} holds {len(metas)} SigMF recordings and no one collection to "
             "order them: unpack it and name the ones to decode"
         )
@@ -41,13 +42,13 @@ def read_archive(folder: Folder, datatype: Datatype | None) -> list[Recording]:
 def read_collection(folder: Folder, name: str, datatype: Datatype | None) -> list[Recording]:
     streams = _section(_load(folder, name), "collection", name).get("core:streams")
     if not isinstance(streams, list) or not 1 <= len(streams) <= MAX_ANTENNAS:
-        raise ValueError(f"{name}: core:streams must list 1 to {MAX_ANTENNAS} recordings")
+        raise InputError(f"{name}: core:streams must list 1 to {MAX_ANTENNAS} recordings")
     recordings = []
     for stream in streams:
         base = stream.get("name") if isinstance(stream, dict) else stream
         base = base[0] if isinstance(base, list) and base else base
         if not isinstance(base, str):
-            raise ValueError(f"{name}: an entry of core:streams has no name")
+            raise InputError(f"{name}: an entry of core:streams has no name")
         base, here = base.removesuffix(META), posixpath.dirname(name)
         # An archive keeps each recording in a folder of its own.
         places = [posixpath.join(here, *parts) + META for parts in ([base], [base, base])]
@@ -63,8 +64,8 @@ def read_recording(
     metadata = _load(folder, name)
     try:
         return _interpret(folder, name, metadata, datatype, channels)
-    except ValueError as error:
-        raise ValueError(f"{folder.describe(name)}: {error}") from None
+    except InputError as error:
+        raise InputError(f"{folder.describe(name)}: {error}") from None
 
 
 def _interpret(
@@ -78,7 +79,7 @@ def _interpret(
     entry = header.get_global_field
     if datatype is None:
         if entry("core:datatype") is None:
-            raise ValueError("core:datatype is missing; give --datatype")
+            raise InputError("core:datatype is missing; give --datatype")
         datatype = parse_datatype(entry("core:datatype"))
     channels = whole_number("core:num_channels", entry("core:num_channels"), 1, MAX_ANTENNAS)
     rate = entry("core:sample_rate")
@@ -88,15 +89,15 @@ def _interpret(
     if isinstance(dataset := entry("core:dataset"), str) and dataset:
         data = posixpath.join(posixpath.dirname(name), dataset)
     if (size := folder.size(data)) is None:
-        raise ValueError(f"its samples should be in {folder.describe(data)}, which does not exist")
+        raise InputError(f"its samples should be in {folder.describe(data)}, which does not exist")
     size -= whole_number("core:trailing_bytes", entry("core:trailing_bytes", 0), 0)
     captures = metadata.get("captures") or [{}]
     if not isinstance(captures, list) or not all(isinstance(c, dict) for c in captures):
-        raise ValueError("captures must be a list of objects")
+        raise InputError("captures must be a list of objects")
     first = whole_number("core:offset", entry("core:offset", 0), 0)
     starts = [whole_number("core:sample_start", c.get("core:sample_start", 0), 0) for c in captures]
     if starts != sorted(starts):
-        raise ValueError("captures must be in order of core:sample_start")
+        raise InputError("captures must be in order of core:sample_start")
     if starts[0] >= first:  # writers differ on whether core:offset is counted in
         starts = [start - first for start in starts]
 
@@ -133,7 +134,7 @@ def _indices(captures: list[dict[str, Any]], starts: list[int]) -> dict[int, int
         if lead is None:
             lead = indices[0] = max(0, index - start) if number == 0 else 0
         if index - start < lead:
-            raise ValueError(f"core:global_index goes backwards at sample {start}")
+            raise InputError(f"core:global_index goes backwards at sample {start}")
         if index - start > lead:
             indices[start], lead = index, index - start
     return indices
@@ -143,10 +144,10 @@ def _settings(header: dict[str, Any]) -> dict[str, Any]:
     """Our own extension's fields, all optional."""
     ours = {k.removeprefix("rmaccess:"): v for k, v in header.items() if k.startswith("rmaccess:")}
     if str(ours.pop("version", EXTENSION_VERSION)).strip() != str(EXTENSION_VERSION):
-        raise ValueError("its rmaccess:version is unknown here; upgrade gr-rmaccess to read it")
+        raise InputError("its rmaccess:version is unknown here; upgrade gr-rmaccess to read it")
     known = {field.name for field in fields(Format)}
     if not isinstance(ours.get("format", {}), dict) or set(ours.get("format", {})) - known:
-        raise ValueError(f"rmaccess:format must be an object with keys among {sorted(known)}")
+        raise InputError(f"rmaccess:format must be an object with keys among {sorted(known)}")
     return ours
 
 
@@ -156,7 +157,7 @@ def _load(folder: Folder, name: str) -> Any:
     try:
         return json.loads(text, object_hook=_tidied)
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{folder.describe(name)} is not valid JSON in UTF-8: {error}") from None
+        raise InputError(f"{folder.describe(name)} is not valid JSON in UTF-8: {error}") from None
 
 
 def _tidied(entries: dict[str, Any]) -> dict[str, Any]:
@@ -172,5 +173,5 @@ def _tidied(entries: dict[str, Any]) -> dict[str, Any]:
 
 def _section(metadata: Any, key: str, name: str) -> Any:
     if not isinstance(metadata, dict) or not isinstance(metadata.get(key), dict):
-        raise ValueError(f'{name} has no "{key}" object')
+        raise InputError(f'{name} has no "{key}" object')
     return metadata[key]

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..files import check_absent, write_all
-from ..format import Format
+from ..support.files import check_absent, write_all
+from ..waveform.format import Format
 from .sigmf_reader import DATA, EXTENSION_VERSION, META
 
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..support.errors import InputError
 from .trials import Point, point_key
 
 MAX_POINTS = 10_000
@@ -34,7 +35,7 @@ def grid(**lists: Sequence[Any]) -> list[Point]:
     """Every combination of the values; a None leaves its setting out."""
     combinations = list(itertools.islice(itertools.product(*lists.values()), MAX_POINTS + 1))
     if len(combinations) > MAX_POINTS:
-        raise ValueError(f"the lists make more than {MAX_POINTS} combinations")
+        raise InputError(f"the lists make more than {MAX_POINTS} combinations")
     return [
         {name: value for name, value in zip(lists, values, strict=True) if value is not None}
         for values in combinations

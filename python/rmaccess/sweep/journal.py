@@ -8,7 +8,8 @@ import os
 from collections import defaultdict
 from pathlib import Path
 
-from ..files import check_absent, write_lines
+from ..support.errors import InputError
+from ..support.files import check_absent, write_lines
 from .experiment import Experiment
 from .trials import Outcome, Point, point_key
 
@@ -30,7 +31,7 @@ class Journal:
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise ValueError(f"another sweep is running in {folder}") from None
+            raise InputError(f"another sweep is running in {folder}") from None
         keys = [point_key(point) for point in experiment.points]
         self._numbers = {key: number for number, key in enumerate(keys)}
         self._outcomes: defaultdict[tuple[int, str], dict[int, Outcome]] = defaultdict(dict)
@@ -68,11 +69,11 @@ class Journal:
         try:
             stored, *entries = map(json.loads, lines)
             if stored["version"] > VERSION:
-                raise ValueError("a newer gr-rmaccess wrote it")
+                raise InputError("a newer gr-rmaccess wrote it")
             for entry in entries:
                 number, outcome = entry.pop("point"), Outcome(**entry)
                 self._outcomes[number, outcome.decoder][outcome.frame] = outcome
         except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise ValueError(f"cannot read {self._path} ({error}): {advice}") from None
+            raise InputError(f"cannot read {self._path} ({error}): {advice}") from None
         if stored != header:
-            raise ValueError(f"{self._path.parent} holds a sweep with other settings: {advice}")
+            raise InputError(f"{self._path.parent} holds a sweep with other settings: {advice}")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..metrics import Score
+from ..channel.metrics import Score
 from .presets import ebn0_db
 from .trials import Outcome, Point, point_format
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
-from ..metrics import Score
+from ..channel.metrics import Score
 from .experiment import Experiment
 from .journal import Journal
 from .trials import GENIE, Outcome, Point, run_frames

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..channel import Channel, Device, DeviceList
-from ..chirp import placed_symbols
+from ..channel.metrics import Score, score
+from ..channel.scenario import channel_options, population, stated_knowledge
 from ..decoders import make_decoder
 from ..decoders.base import Decoder
-from ..format import Format
-from ..messages import Messages
-from ..metrics import Score, score
-from ..scenario import channel_options, population, stated_knowledge
+from ..waveform.chirp import placed_symbols
+from ..waveform.format import Format
+from ..waveform.messages import Messages
 
 GENIE = "genie"
 Point = dict[str, Any]  # settings, named as the command's options are

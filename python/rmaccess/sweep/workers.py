@@ -11,6 +11,8 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
 from typing import Any
 
+from ..support.errors import InputError
+
 _CLUSTER_PATIENCE_SECONDS = 60
 
 
@@ -54,11 +56,11 @@ class ClusterWorkers(Workers):
         try:
             from distributed import Client
         except ImportError:
-            raise ValueError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
+            raise InputError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
         try:
             self._client = Client(address, timeout=10)
         except OSError:
-            raise ValueError(f"no Dask scheduler answers at {address}") from None
+            raise InputError(f"no Dask scheduler answers at {address}") from None
         self._executor = self._client.get_executor(pure=False)
         self._count, self._asked_at, self._seen_at = 0, -1e9, time.monotonic()
 

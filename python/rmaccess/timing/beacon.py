@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..format import Format
+from ..waveform.format import Format
 
 # In samples at N * spacing: silence, the rising sweep, the falling sweep, silence.
 GUARD, SWEEP = 16, 128
@@ -127,6 +127,6 @@ def _power(values: np.ndarray) -> np.ndarray:
 
 def _cleaned(samples: np.ndarray) -> np.ndarray:
     """Without NaN or DC, and at a scale that single precision can square."""
-    samples = np.where(np.isfinite(samples), samples, 0)
+    samples = np.ascontiguousarray(np.where(np.isfinite(samples), samples, 0))
     samples /= max(np.abs(samples.view(samples.real.dtype)).max(initial=0), 1e-30)
     return samples - samples.mean(axis=1, keepdims=True) if samples.size else samples

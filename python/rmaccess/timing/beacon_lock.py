@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
-from ..format import Format
+from ..waveform.format import Format
 from .beacon import Sighting, beacon_samples, find_beacon, track_beacon
 from .framer import Cut, Framer
 

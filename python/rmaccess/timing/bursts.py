@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..channel.propagation import Path, add_symbols
-from ..format import Format
-from ..ofdm import demodulate
+from ..waveform.format import Format
+from ..waveform.ofdm import demodulate
 
 PEAK = 0.9  # of full scale, leaving room for the radio's interpolation filters
 

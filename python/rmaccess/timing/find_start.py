@@ -6,11 +6,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..chirp import slot_translate
 from ..decoders import make_decoder
-from ..format import Format
-from ..messages import Messages
-from ..ofdm import demodulate
+from ..support.errors import InputError
+from ..waveform.chirp import slot_translate
+from ..waveform.format import Format
+from ..waveform.messages import Messages
+from ..waveform.ofdm import demodulate
 
 _TIMING_SYMBOLS = 256
 _MAX_TRIED_SHIFTS = 256
@@ -23,10 +24,10 @@ def samples_to_find_start(fmt: Format) -> int:
 def find_start(fmt: Format, samples: np.ndarray) -> int:
     """The first sample of the first whole frame in samples (antennas, n).
 
-    The earliest device is taken to have no delay. ValueError if the signal does not settle it.
+    The earliest device is taken to have no delay. InputError if the signal does not settle it.
     """
     if samples.shape[1] < fmt.frame_samples + fmt.symbol_samples:
-        raise ValueError("finding the start takes more than a frame of samples")
+        raise InputError("finding the start takes more than a frame of samples")
     samples = np.where(np.isfinite(samples), samples, 0)
     first = _symbol_start(fmt, samples)
     symbols = _symbols_from(fmt, samples, first)
@@ -34,7 +35,7 @@ def find_start(fmt: Format, samples: np.ndarray) -> int:
     if len(shifts) > 1:
         shifts = _checked_shifts(fmt, symbols, shifts)
     if len(shifts) != 1:
-        raise ValueError(
+        raise InputError(
             f"symbols begin at sample {first}, but {len(shifts)} frame starts fit them equally "
             "well, as when there are few messages, or one copy and no CRC: give --offset"
         )
@@ -78,7 +79,7 @@ def _symbol_start(fmt: Format, samples: np.ndarray) -> int:
     guess = max(guesses, key=lambda first: hear(first)[0])
     found = hear(guess)[1]
     if not len(found):
-        raise ValueError("found no chirps of this format to take the start from")
+        raise InputError("found no chirps of this format to take the start from")
     delays = (
         found.delta[found.confidence >= np.quantile(found.confidence, 0.25)] * size / (2 * np.pi)
     )
@@ -127,7 +128,7 @@ def _paired_shifts(fmt: Format, symbols: np.ndarray) -> np.ndarray:
                 if check < other_check and abs(one - other) < fmt.slots:
                     votes += (one - shifts) ^ (other - shifts) == distance
     if not votes.any():
-        raise ValueError(
+        raise InputError(
             "found chirps, but no two that are copies in this format: check --p and --copies"
         )
     best = np.flatnonzero(votes == votes.max())

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..format import Format
-from ..ofdm import delay_ramp, demodulate, phasors
-from .window import Window
+from ..sampling.window import Window
+from ..waveform.format import Format
+from ..waveform.ofdm import delay_ramp, demodulate, phasors
 
 _RUN_SAMPLES = 1 << 17
 

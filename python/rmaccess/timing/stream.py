@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks import real_number, whole_number
-from ..format import Format
+from ..sampling.resampling import Resampler
+from ..support.checks import real_number, whole_number
+from ..support.errors import InputError
+from ..waveform.format import Format
 from . import TIMINGS
 from .beacon_lock import BeaconFramer
 from .framer import Framer, GridFramer
-from .resampling import Resampler
 
 _CLIP_SHARE = 0.99  # of full scale
 
@@ -50,7 +51,7 @@ class FrameStream:
         full_scale: float | None = None,
     ) -> None:
         if timing not in TIMINGS:
-            raise ValueError(f"timing must be one of {', '.join(TIMINGS)}, not {timing!r}")
+            raise InputError(f"timing must be one of {', '.join(TIMINGS)}, not {timing!r}")
         self._fmt, self._timing = fmt, timing
         self._input_rate = Fraction(checked_rate(fmt, sample_rate))
         self._full_scale = full_scale and real_number("full_scale", full_scale, above=0)
@@ -99,7 +100,7 @@ class FrameStream:
         Call again, with no samples if need be, until it gives neither.
         """
         if self._timing == "clock" and self._origin is None and stop > first:
-            raise ValueError("clock timing needs an rx_time tag on the first sample, and got none")
+            raise InputError("clock timing needs an rx_time tag on the first sample, and got none")
         window, taken = self.framer.window, 0
         while (
             (missing := self.framer.needed() - window.end) <= 0
@@ -140,7 +141,7 @@ class FrameStream:
     def _take(self, pieces: Sequence[np.ndarray], first: int, count: int) -> int:
         if self._full_scale:
             for piece in pieces:
-                parts = np.abs(piece[first : first + count].view(np.float32))
+                parts = np.abs(np.ascontiguousarray(piece[first : first + count]).view(np.float32))
                 if parts.max() >= _CLIP_SHARE * self._full_scale:
                     at_limit = parts >= _CLIP_SHARE * self._full_scale
                     self.clipped += int(np.count_nonzero(at_limit[::2] | at_limit[1::2]))
@@ -199,7 +200,7 @@ def checked_rate(fmt: Format, sample_rate: float | None) -> float:
         return fmt.sample_rate
     band = fmt.subcarriers * fmt.spacing
     if not 0.999 * band <= real_number("the sample rate", sample_rate, above=0) <= 256 * band:
-        raise ValueError(
+        raise InputError(
             f"a sample rate of {sample_rate:.10g} Hz does not suit a band of {band:.10g} Hz: it "
             "must be 1 to 256 times that. Check the rate, m and the spacing"
         )

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...compiled.kernels import inline_kernel, kernel
 from .algebra import TINY, correlate, inner, squared
-from .compiler import inline_kernel, kernel
 from .state import State
 
 _FAR_BELOW = 5  # ratio of powers

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .compiler import inline_kernel, kernel
-from .simd import LANES, conj, load, power, splat, store, total
+from ...compiled.kernels import inline_kernel, kernel
+from ...compiled.vectors import LANES, conj, load, power, splat, store, total
 
 TINY = 1e-36  # keeps divisions finite
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...compiled.kernels import inline_kernel, kernel
 from .algebra import TINY, add_scaled, beamform, correlate, energy, inner, project, set_scaled
-from .compiler import inline_kernel, kernel
 from .state import BEAM, DIRECTION, PRODUCT, REMAINDER, TEMPORARY, State
 
 

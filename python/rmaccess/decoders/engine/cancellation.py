@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...compiled.kernels import inline_kernel, kernel
+from ...compiled.vectors import LANES, load, store
 from .algebra import TINY, add_outer, inner, magnitude, project, unit
-from .compiler import inline_kernel, kernel
-from .simd import LANES, load, store
 from .state import FITTED, TEMPORARY, State, level
 
 _LARGEST_TERM = 0.1  # share of a device's energy that a further term is likely to hold

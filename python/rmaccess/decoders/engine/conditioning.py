@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...format import Format
+from ...compiled.kernels import kernel
+from ...waveform.format import Format
 from .algebra import squared
-from .compiler import kernel
 
 MAX_TONES = 3
 _TONE_RATIO = 3.0  # chirps have a flat spectrum, so a subcarrier this far above the rest is a tone

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ...checks import real_number
-from ...chirp import Chirps
-from ...format import Format
+from ...compiled import kernels as compiler
+from ...support.checks import real_number
+from ...waveform.chirp import Chirps
+from ...waveform.format import Format
 from ..base import Decoder, Detections
-from . import compiler
 from .conditioning import find_tones, survey
 from .efforts import Effort
 from .frame import SILENCE, decode_sub_block

@@ -8,9 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .algebra import unit
-from .compiler import kernel
-from .simd import (
+from ...compiled.kernels import kernel
+from ...compiled.vectors import (
     LANES,
     as_reals,
     at_least,
@@ -25,6 +24,7 @@ from .simd import (
     total,
     walsh,
 )
+from .algebra import unit
 
 _QUARTER = np.pi / 2
 

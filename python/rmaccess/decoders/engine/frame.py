@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...compiled.kernels import kernel
+from ...compiled.references import by_reference
+from ...compiled.vectors import cycle_count
 from .algebra import energy
-from .compiler import kernel
-from .reference import by_reference
 from .report import Readings, report
 from .schedule import peel, update_urgency
 from .search import Paths
 from .signature import remove_tones
-from .simd import cycle_count
 from .state import LOAD, REPORT, State, charge
 
 _DYNAMIC_RANGE = 1e-11  # of power within a slot; float32 rounding lies a little below it

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...compiled.kernels import kernel
+from ...compiled.vectors import LANES, bit_count, lane_numbers, load, power, total, walsh
 from .algebra import squared
-from .compiler import kernel
 from .screen import other_slot
 from .search import walsh_hadamard
-from .simd import LANES, bit_count, lane_numbers, load, power, total, walsh
 from .state import State
 
 

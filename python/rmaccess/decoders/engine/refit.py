@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ...compiled.kernels import kernel
+from ...compiled.vectors import LANES, conj, load, splat, store
 from .acceptance import joint_strength
 from .algebra import (
     TINY,
@@ -21,11 +23,9 @@ from .algebra import (
 )
 from .beams import steer
 from .cancellation import cancel, note_change, put_back, slot_levels, touch_up
-from .compiler import kernel
 from .delay_fit import fit_delay, measure_phases
 from .neighbours import move_to_neighbour
 from .signature import impair, set_phasors, write_clean
-from .simd import LANES, conj, load, splat, store
 from .state import BEAM, CLEAN, COMBINED, HEARD, SHIFTED, TARGET, State
 
 _SURE_STRENGTH = 400  # above it, nulling interference could not change the reading

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...compiled.kernels import kernel
 from .acceptance import confidence, is_remains, required_strength
-from .compiler import kernel
 from .state import State, level
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ...compiled.kernels import kernel
 from .acceptance import find_twin
 from .algebra import inner
 from .beams import dominant_streams, mix_streams
 from .cancellation import note_change, put_back, slot_levels, touch_up
-from .compiler import kernel
 from .refit import cancel_afresh, refit
 from .screen import best_candidate
 from .search import Paths, list_search

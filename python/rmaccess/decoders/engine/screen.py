@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ...compiled.kernels import kernel
 from .acceptance import joint_strength
 from .algebra import TINY, beamform, correlate, energy, inner, magnitude, project, squared
-from .compiler import kernel
 from .delay_fit import fit_delay
 from .search import Paths, read_path
 from .signature import set_check_bit, write_chirp

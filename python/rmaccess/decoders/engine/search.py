@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiler import inline_kernel, kernel
-from .simd import (
+from ...compiled.kernels import inline_kernel, kernel
+from ...compiled.vectors import (
     LANES,
     at_least,
     bit_count,

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ...compiled.kernels import inline_kernel, kernel
+from ...compiled.vectors import LANES, bit_count, lane_numbers, load, quotient, splat, store, walsh
 from .algebra import add_scaled, correlate, set_scaled
-from .compiler import inline_kernel, kernel
-from .simd import LANES, bit_count, lane_numbers, load, quotient, splat, store, walsh
 from .state import CLEAN, State, aligned_zeros
 
 _LEAKAGE_REACH = 128  # subcarriers; further off lies under 0.5 % of the leaked energy

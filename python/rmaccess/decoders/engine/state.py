@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiler import inline_kernel
-from .simd import cycle_count
+from ...compiled.kernels import inline_kernel
+from ...compiled.vectors import cycle_count
 
 MAX_M = 12
 MAX_STREAMS = 8

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...chirp import Chirps, chirps_to_words
-from ...format import Format
-from ...ofdm import wrap
-from ...tree_code import check_matrix, syndrome
+from ...waveform.chirp import Chirps, chirps_to_words
+from ...waveform.format import Format
+from ...waveform.ofdm import wrap
+from ...waveform.tree_code import check_matrix, syndrome
 from .report import Readings
 
 _PATHS_PER_ROOT = 4

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...format import Format
+from ...waveform.format import Format
 from .acceptance import strength_level
 from .conditioning import MAX_TONES
 from .efforts import Effort

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .decoders.base import Batch, Decoder
+from .base import Batch, Decoder
 
 _LIVE_BACKLOG_SECONDS = 0.25
 _LIVE_BACKLOG_BYTES = 100e6

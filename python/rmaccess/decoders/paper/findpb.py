@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..chirp import chirp_sequence
-from ..ofdm import wrap
+from ...waveform.chirp import chirp_sequence
+from ...waveform.ofdm import wrap
 
 
 class Estimate(NamedTuple):

@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from ..channel.populations import MAX_DEVICES, Field
-from ..checks import real_number, whole_number
-from ..chirp import Chirps, chirps_to_words, slot_translate
-from ..format import Format
-from ..messages import mean_power
-from ..tree_code import check_matrix, syndrome
-from .base import Decoder, Detections
+from ...channel.populations import MAX_DEVICES, Field
+from ...support.checks import real_number, whole_number
+from ...waveform.chirp import Chirps, chirps_to_words, slot_translate
+from ...waveform.format import Format
+from ...waveform.messages import mean_power
+from ...waveform.tree_code import check_matrix, syndrome
+from ..base import Decoder, Detections
 from .findpb import Estimate, find_pb, strongest_chirp
 
 _MAX_TREE_PATHS = 4096  # too few parity bits would otherwise grow the tree without limit

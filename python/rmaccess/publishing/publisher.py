@@ -8,7 +8,8 @@ from collections.abc import Iterable, Sequence
 
 import zmq
 
-from .curve import read_key_pair, read_public_keys
+from ..support.errors import InputError
+from .keys import read_key_pair, read_public_keys
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"
 RECORD_TOPIC, STATS_TOPIC = b"record", b"stats"
@@ -25,11 +26,11 @@ def full_endpoint(endpoint: str) -> str:
     """A bare port number means that port on loopback."""
     endpoint = f"tcp://127.0.0.1:{endpoint}" if endpoint.isdigit() else endpoint
     if endpoint.startswith("inproc://"):
-        raise ValueError("no subscriber could reach an inproc endpoint: use tcp or ipc")
+        raise InputError("no subscriber could reach an inproc endpoint: use tcp or ipc")
     port = endpoint.rpartition(":")[2]
     # ZMQ reads what digits it can and wraps them round, which would be some other port.
     if endpoint.startswith("tcp://") and port != "*" and not (port.isdigit() and int(port) < 65536):
-        raise ValueError(f"{endpoint} must end in a port from 0 to 65535")
+        raise InputError(f"{endpoint} must end in a port from 0 to 65535")
     return endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:")
 
 
@@ -56,7 +57,7 @@ class Publisher:
         client_files: Sequence[str] = (),
     ) -> None:
         if bool(key_file) != bool(client_files):
-            raise ValueError(
+            raise InputError(
                 "CURVE needs both the publisher's secret key and the allowed clients' keys"
             )
         if key_file:
@@ -80,10 +81,10 @@ class Publisher:
             self._socket.curve_server = True
         try:
             self._socket.bind(full_endpoint(endpoint))
-        except (zmq.ZMQError, ValueError) as error:
+        except (zmq.ZMQError, InputError) as error:
             self.close()
             reason = zmq.strerror(error.errno or 0) if isinstance(error, zmq.ZMQError) else error
-            raise ValueError(f"cannot publish on {endpoint}: {reason}") from None
+            raise InputError(f"cannot publish on {endpoint}: {reason}") from None
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def wait_for_subscriber(self) -> None:

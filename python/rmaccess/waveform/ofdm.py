@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from ..support.errors import InputError
 from .format import Format
 
 
@@ -29,7 +30,7 @@ def demodulate(fmt: Format, samples: np.ndarray) -> np.ndarray:
     samples = np.asarray(samples, np.complex64)
     count, spare = divmod(samples.shape[-1], fmt.symbol_samples)
     if spare:
-        raise ValueError(
+        raise InputError(
             f"{samples.shape[-1]} samples are not whole symbols of {fmt.symbol_samples}"
         )
     framed = samples.reshape(*samples.shape[:-1], count, fmt.symbol_samples)

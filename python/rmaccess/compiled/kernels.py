@@ -13,6 +13,8 @@ from typing import Any
 
 import numba
 
+from ..support.errors import InputError
+
 log = logging.getLogger("rmaccess")
 
 # Kernels allocate nothing. Without Numba's runtime they skip its atomic reference counts, which
@@ -88,7 +90,7 @@ def with_replacements(step: Any, replacements: Mapping[str, Any]) -> Any:
 
     rebuilt = rebuild(step)
     if unknown := sorted(set(replacements) - used):
-        raise ValueError(f"the engine has no kernel called {', '.join(unknown)}")
+        raise InputError(f"the engine has no kernel called {', '.join(unknown)}")
     return rebuilt
 
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-from .format import Format
-from .messages import Messages
+from ..waveform.format import Format
+from ..waveform.messages import Messages
 
 SCHEMA = 1
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import codecs
 from typing import IO
 
+from .errors import InputError
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,7 +19,7 @@ def read_text(stream: IO[bytes], name: str, limit: int) -> str:
     """Everything that we take from such files is ASCII, so a wrong code page does no harm."""
     data = stream.read(limit + 1)
     if len(data) > limit:
-        raise ValueError(f"{name} is larger than the limit of {limit >> 20} MiB")
+        raise InputError(f"{name} is larger than the limit of {limit >> 20} MiB")
     unmarked = {1: "utf-16-le", 0: "utf-16-be"}.get(data[:2].find(0), "utf-8-sig")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
     return data.decode(encoding, errors="surrogateescape" if "8" in encoding else "replace").strip(

@@ -6,11 +6,13 @@ import os
 import stat
 from collections.abc import Iterable, Sequence
 
+from .errors import InputError
+
 
 def check_absent(paths: Iterable[str | os.PathLike[str]], overwrite: bool) -> None:
     for path in paths:
         if os.path.lexists(path) and not overwrite:
-            raise ValueError(f"{os.fspath(path)} exists; give --force to overwrite it")
+            raise InputError(f"{os.fspath(path)} exists; give --force to overwrite it")
 
 
 def write_all(descriptor: int, data: bytes, name: str) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..support.errors import InputError
 from .bits import from_bits, to_bits
 from .chirp import Chirps, chirps_to_words, placed_sequences, words_to_chirps
 from .crc import crc
@@ -51,20 +52,24 @@ def transmit(fmt: Format, payloads: Iterable[int | bytes]) -> np.ndarray:
 
 
 def payload_value(fmt: Format, payload: int | bytes) -> int:
-    """The payload as an integer; ValueError if the format cannot carry it whole."""
+    """The payload as an integer; InputError if the format cannot carry it whole."""
     if isinstance(payload, (bytes, bytearray)):
         if len(payload) != fmt.payload_bytes:
-            raise ValueError(
+            raise InputError(
                 f"a payload of {fmt.payload_bits} bits takes {fmt.payload_bytes} bytes, "
                 f"not {len(payload)}"
             )
         payload = int.from_bytes(payload, "big")
     elif not isinstance(payload, (int, numbers.Integral)):  # int first: it is the quick test
-        raise ValueError(f"a payload must be an integer or bytes, not {type(payload).__name__}")
+        raise InputError(f"a payload must be an integer or bytes, not {type(payload).__name__}")
     value = int(payload)
     if value >> fmt.payload_bits:
-        raise ValueError(f"payload {value:#x} does not fit the format's {fmt.payload_bits} bits")
+        raise InputError(f"payload {value:#x} does not fit the format's {fmt.payload_bits} bits")
     return value
+
+
+def join_payloads(fmt: Format, payloads: Iterable[int]) -> bytes:
+    return b"".join(value.to_bytes(fmt.payload_bytes, "big") for value in payloads)
 
 
 def random_payloads(fmt: Format, count: int, rng: np.random.Generator) -> list[int]:

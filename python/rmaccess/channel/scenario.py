@@ -6,22 +6,29 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from .channel import EqualSnr, Field, Impairments, Population
+from ..support.checks import given
+from ..support.errors import InputError
+from .impairments import Impairments
+from .populations import EqualSnr, Field, Population
+
+_IMPAIRMENTS = [field.name for field in fields(Impairments)]
+_UNSET = dict.fromkeys(["devices", "snr_db", "poisson", "delays", "seed", *_IMPAIRMENTS])
 
 
 def population(settings: Mapping[str, Any]) -> Population:
-    given = _given(settings, "devices", "snr_db")
+    settings = {**_UNSET, **settings}
     if settings.get("channel", "field") == "field":
-        return Field(**given, **_given(settings, "poisson"))
-    if settings.get("poisson"):
-        raise ValueError("--poisson applies only to --channel field")
-    return EqualSnr(**given)
+        return Field(**given(settings, ["devices", "snr_db", "poisson"]))
+    if settings["poisson"]:
+        raise InputError("--poisson applies only to --channel field")
+    return EqualSnr(**given(settings, ["devices", "snr_db"]))
 
 
 def channel_options(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Keyword arguments for a Channel or the emulator block."""
-    impairments = Impairments(**_given(settings, *(field.name for field in fields(Impairments))))
-    return {"impairments": impairments, **_given(settings, "delays", "seed")}
+    settings = {**_UNSET, **settings}
+    impairments = Impairments(**given(settings, _IMPAIRMENTS))
+    return {"impairments": impairments, **given(settings, ["delays", "seed"])}
 
 
 def stated_knowledge(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -29,7 +36,3 @@ def stated_knowledge(settings: Mapping[str, Any]) -> dict[str, Any]:
     if settings.get("channel", "field") == "field":
         return {"threshold": 1.0, "noise_power": 1.0, "devices": settings["devices"]}
     return {"threshold": 0.0, "noise_power": 1.0}
-
-
-def _given(settings: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    return {name: settings[name] for name in names if settings.get(name) is not None}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,7 @@ class Messages:
     cfo_hz: np.ndarray
     in_cell: np.ndarray
     confidence: np.ndarray
-    noise_power: Any  # a float; inside the pipeline, an array with each row's
+    noise_power: float | np.ndarray  # an array only in a `Batch` of frames, with each row's
 
     def __len__(self) -> int:
         return len(self.payloads)

@@ -7,7 +7,8 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .checks import real_number, whole_number
+from ..support.checks import real_number, whole_number
+from ..support.errors import InputError
 from .crc import CRC_WIDTHS
 
 MAX_ANTENNAS = 64
@@ -55,7 +56,7 @@ class Format:
                 object.__setattr__(self, name, value)
 
         if synchronous not in (False, True):
-            raise ValueError(f"synchronous must be true or false, not {synchronous!r}")
+            raise InputError(f"synchronous must be true or false, not {synchronous!r}")
         store(
             m=whole_number("m", m, 3, 12),
             p=whole_number("p", p, 0, 10),
@@ -67,7 +68,7 @@ class Format:
             crc=whole_number("crc", crc, 0),
         )
         if self.p == 0 and self.copies == 2:
-            raise ValueError("p=0 gives one slot, so two copies do not fit: set copies to 1")
+            raise InputError("p=0 gives one slot, so two copies do not fit: set copies to 1")
         if cp is None:
             cp = math.ceil(0.15 * self.subcarriers)
         store(
@@ -75,9 +76,9 @@ class Format:
             parity=self._default_parity() if parity is None else self._checked_parity(parity),
         )
         if self.crc not in (0, *CRC_WIDTHS):
-            raise ValueError(f"crc must be 0 or one of {CRC_WIDTHS} bits, not {crc!r}")
+            raise InputError(f"crc must be 0 or one of {CRC_WIDTHS} bits, not {crc!r}")
         if self.payload_bits < 1:
-            raise ValueError(f"a {self.crc}-bit crc leaves none of {self.message_bits} bits free")
+            raise InputError(f"a {self.crc}-bit crc leaves none of {self.message_bits} bits free")
 
     def _default_parity(self) -> tuple[int, ...]:
         each = 12 if self.d == 1 else 9
@@ -87,13 +88,13 @@ class Format:
 
     def _checked_parity(self, parity: Sequence[int]) -> tuple[int, ...]:
         if isinstance(parity, (str, numbers.Number)) or len(parity) != self.sub_blocks:
-            raise ValueError(
+            raise InputError(
                 f"parity must list one count for each of the {self.sub_blocks} sub-blocks of "
                 f"d={self.d}, such as {self._default_parity()}, not {parity!r}"
             )
         counts = tuple(whole_number("parity", bits, 0, self.sub_block_bits) for bits in parity)
         if counts[0]:
-            raise ValueError(f"parity must be 0 for the first sub-block, not {counts[0]}")
+            raise InputError(f"parity must be 0 for the first sub-block, not {counts[0]}")
         return counts
 
     @property

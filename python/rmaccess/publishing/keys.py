@@ -7,7 +7,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .text import read_text
+from ..support.errors import InputError
+from ..support.text import read_text
 
 _KEY = r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}"  # Z85
 _MAX_KEY_FILE_BYTES = 4 << 20
@@ -24,7 +25,7 @@ def read_key_pair(path: str) -> KeyPair:
 
     found = re.search(rf"secret-key\s*=\s*[\"']?({_KEY})", _read(path))
     if not found:
-        raise ValueError(f"{path} holds no secret key: name the .key_secret file from `keygen`")
+        raise InputError(f"{path} holds no secret key: name the .key_secret file from `keygen`")
     return KeyPair(zmq.curve_public(found[1].encode()), found[1].encode())
 
 
@@ -38,7 +39,7 @@ def read_public_keys(paths: Sequence[str]) -> list[bytes]:
         else:
             found = _keys_in(path)
         if not found:
-            raise ValueError(f"{path} holds no public key")
+            raise InputError(f"{path} holds no public key")
         keys += found
     return keys
 
@@ -52,7 +53,7 @@ def _keys_in(path: str) -> list[bytes]:
         if found := re.fullmatch(rf"[\"']?({_KEY})[\"']?(\s+#.*)?", line):
             keys.append(found[1].encode())
         elif line and not line.startswith("#"):
-            raise ValueError(f"{path}, line {number}: expected a key of 40 characters")
+            raise InputError(f"{path}, line {number}: expected a key of 40 characters")
     return keys
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Sized
 
+from ..support.errors import InputError
 from .encoder import payload_value
 from .format import Format
 
@@ -31,10 +32,10 @@ class PayloadQueue:
         return len(self._listed) + len(self._added)
 
     def add(self, payload: bytes) -> None:
-        """ValueError if the payload does not fit the format or the queue is full."""
+        """InputError if the payload does not fit the format or the queue is full."""
         value = payload_value(self._fmt, payload)
         if len(self._added) >= self._capacity:
-            raise ValueError(f"the queue of {self._capacity} payloads is full")
+            raise InputError(f"the queue of {self._capacity} payloads is full")
         self._added.append(value)
 
     def take(self, most: int) -> list[int]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable
 from dataclasses import astuple, dataclass
 
-from .messages import Messages
+from ..waveform.messages import Messages
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import zmq
 
-from .curve import read_key_pair, read_public_keys
+from ..support.errors import InputError
+from .keys import read_key_pair, read_public_keys
 from .publisher import full_endpoint
 
 
@@ -19,7 +20,7 @@ class Subscriber:
         server_file: str | None = None,
     ) -> None:
         if bool(key_file) != bool(server_file):
-            raise ValueError(
+            raise InputError(
                 "CURVE needs both this client's secret key and the publisher's public key"
             )
         keys = (
@@ -41,7 +42,7 @@ class Subscriber:
             self._socket.connect(full_endpoint(endpoint))
         except zmq.ZMQError as error:
             self.close()
-            raise ValueError(f"cannot connect to {endpoint}: {zmq.strerror(error.errno)}") from None
+            raise InputError(f"cannot connect to {endpoint}: {zmq.strerror(error.errno)}") from None
 
     def receive(self, timeout: float) -> tuple[bytes, bytes] | None:
         """The next (topic, JSON), or None if nothing comes within `timeout` seconds."""
@@ -49,7 +50,7 @@ class Subscriber:
             return None
         parts = self._socket.recv_multipart()
         if len(parts) != 2:
-            raise ValueError(f"expected a topic and JSON, but a message had {len(parts)} parts")
+            raise InputError(f"expected a topic and JSON, but a message had {len(parts)} parts")
         return parts[0], parts[1]
 
     def close(self) -> None:

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+from .errors import InputError
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
-    """`value` as an int; ValueError unless it is a whole number from `low` to `high`."""
+    """`value` as an int; InputError unless it is a whole number from `low` to `high`."""
     if not (_is_finite(value) and value == int(value) and low <= value <= _limit(high)):
         span = f"of {low} or more" if high is None else f"from {low} to {high}"
-        raise ValueError(f"{name} must be a whole number {span}, not {value!r}")
+        raise InputError(f"{name} must be a whole number {span}, not {value!r}")
     return int(value)
 
 
@@ -23,12 +26,17 @@ def real_number(
     *,
     above: float = -math.inf,
 ) -> float:
-    """`value` as a float; ValueError unless it is finite and within the limits given."""
+    """`value` as a float; InputError unless it is finite and within the limits given."""
     if not (_is_finite(value) and low <= value <= high and value > above):
         limits = {"at least": low, "above": above, "at most": high}
         span = "".join(f", {word} {at:g}" for word, at in limits.items() if math.isfinite(at))
-        raise ValueError(f"{name} must be a finite number{span}, not {value!r}")
+        raise InputError(f"{name} must be a finite number{span}, not {value!r}")
     return float(value)
+
+
+def given(settings: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """Those of the named settings that are not None. A name that is no setting is a bug."""
+    return {name: settings[name] for name in names if settings[name] is not None}
 
 
 def _limit(high: int | None) -> float:

@@ -1,0 +1,1 @@
+"""Records as JSON, and sending them over ZMQ."""

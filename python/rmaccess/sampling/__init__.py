@@ -1,0 +1,1 @@
+"""Streams of samples: holding the recent ones, and changing their rate."""

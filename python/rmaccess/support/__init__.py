@@ -1,0 +1,1 @@
+"""What every other folder uses: errors, argument checks and careful file handling."""

@@ -1,0 +1,1 @@
+"""docs/air-interface.md as code: from payloads to samples, and back."""
