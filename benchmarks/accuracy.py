@@ -45,9 +45,13 @@ ROWS: dict[str, tuple[Point, tuple[str, ...]]] = {
 }
 
 
+def frames_for(point: Point, messages: int) -> int:
+    return math.ceil(1.05 * messages / Field(point["devices"]).mean_in_cell(point["antennas"]))
+
+
 def measure(name: str, messages: int) -> list[tuple[object, ...]]:
     point, decoders = ROWS[name]
-    frames = math.ceil(1.05 * messages / Field(point["devices"]).mean_in_cell(point["antennas"]))
+    frames = frames_for(point, messages)
     outcomes = run_frames(point, decoders[1:], range(frames))
     # The paper's errors are common and it is slow, so it gets the first tenth of the frames.
     outcomes += run_frames(

@@ -14,9 +14,9 @@ from common import COMMAND, generate, print_header, print_machine, print_row, re
 
 import rmaccess
 from rmaccess import Field, Format
+from rmaccess.decoders.engine.core.stopwatch import STAGES
 from rmaccess.decoders.engine.decoder import EngineDecoder
 from rmaccess.decoders.engine.efforts import EFFORTS
-from rmaccess.decoders.engine.state import STAGES
 
 FMT = Format()
 RUNS = 5
@@ -89,10 +89,10 @@ def profile_stages() -> None:
     frames = simulate(16, 8000)
     for name, effort in EFFORTS.items():
         decoder = EngineDecoder(FMT, effort)
-        settings = decoder.workspace(16).settings
-        settings["profile"] = True
+        stopwatch = decoder.workspace(16).memory.agenda.stopwatch
+        stopwatch["is_on"] = True
         milliseconds(decoder, frames, RUNS)
-        cycles = settings["cycles"][0]
+        cycles = stopwatch["cycles"][0]
         print_row(name, *(f"{share:.0f} %" for share in 100 * cycles / cycles.sum()))
 
 

@@ -9,7 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import rmaccess
-from rmaccess.decoders.engine import algebra, compiler
+from rmaccess.compiled.kernels import callable_from_python
+from rmaccess.decoders.engine.core import algebra
 from rmaccess.sampling.resampling import Resampler
 
 seeded = settings(
@@ -59,6 +60,6 @@ def resample_anything(step, delay, sizes):
 
 # The checks must be on, in the vector loads too.
 with pytest.raises(IndexError):
-    compiler.callable_from_python(algebra.energy)(np.zeros((2, 12), np.float32))
+    callable_from_python(algebra.energy)(np.zeros((2, 12), np.float32))
 decode_anything()
 resample_anything()

@@ -33,9 +33,28 @@ MOVED = {
     "timing.resampling": "sampling.resampling",
     "timing.window": "sampling.window",
     "decoders.findpb": "decoders.paper.findpb",
-    "decoders.engine.compiler": "compiled.kernels",
+    "decoders.engine.compiler": "compiled.kernels compiled.cache",
     "decoders.engine.reference": "compiled.references",
     "decoders.engine.simd": "compiled.vectors",
+    **{
+        f"decoders.engine.{old}": " ".join(f"decoders.engine.{home}" for home in homes.split())
+        for old, homes in {
+            "acceptance": "accept.confidence accept.remains accept.twins core.strength",
+            "algebra": "core.algebra",
+            "beams": "find.beams fit.steering",
+            "cancellation": "fit.cancellation",
+            "conditioning": "clean.survey clean.tones",
+            "delay_fit": "fit.delay",
+            "neighbours": "fit.nearest",
+            "refit": "fit.refit",
+            "report": "accept.report",
+            "screen": "find.screen",
+            "search": "find.search",
+            "signature": "fit.signature core.chirps",
+            "state": "core.found core.model core.residual core.stopwatch",
+            "stitching": "accept.stitching",
+        }.items()
+    },
 }
 
 

@@ -1,25 +1,63 @@
-"""How the kernels are compiled and cached."""
+"""Declaring kernels, and replacing them by name."""
 
 from __future__ import annotations
 
-import hashlib
-import logging
-import os
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
-from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, TypeVar
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from ..support.errors import InputError
 
-log = logging.getLogger("rmaccess")
+_T = TypeVar("_T")
+# A kernel only reads its arguments, unless they are marked with one of these. A test checks it.
+Written = Annotated[_T, "written"]
+Scratch = Annotated[_T, "scratch"]  # means nothing before the call or after it
 
 # Kernels allocate nothing. Without Numba's runtime they skip its atomic reference counts, which
 # would cost more than the arithmetic.
-_OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
+OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
+
+
+class _LinkOnlyLibrary(JITCodeLibrary):
+    """Numba would optimise and generate each kernel again inside every caller, level by level."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, _: str) -> int:
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return _NoEnvironment(self._codegen)
+
+
+class _NoEnvironment:
+    """A code generator that skips pointing machine code at its Python globals, as there is none."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, *_: Any) -> None:
+        pass
+
+
+class _LinkOnlyCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
 
 
 class _Kernel(numba.core.registry.CPUDispatcher):
@@ -28,11 +66,15 @@ class _Kernel(numba.core.registry.CPUDispatcher):
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         return super().get_call_template([numba.types.unliteral(a) for a in arguments], keywords)
 
+    def __call__(self, *_: Any) -> Any:
+        raise TypeError(f"Python cannot call {self.__name__} without `callable_from_python`")
+
 
 def kernel(function: Callable[..., Any], inline: bool = False) -> Any:
     """A step that only other kernels call, and so needs no Python wrapper."""
     unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inline}
-    return _Kernel(function, targetoptions={"nopython": True, **unwrapped, **_OPTIONS})
+    options = {"nopython": True, **unwrapped, **OPTIONS}
+    return _Kernel(function, targetoptions=options, pipeline_class=_LinkOnlyCompiler)
 
 
 def inline_kernel(function: Callable[..., Any]) -> Any:
@@ -42,31 +84,18 @@ def inline_kernel(function: Callable[..., Any]) -> Any:
 
 def callable_from_python(step: Any) -> Any:
     """A kernel with a Python wrapper, compiled at its first call and not cached."""
-    return numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(step.py_func)
+    return numba.njit(no_cfunc_wrapper=True, **OPTIONS)(step.py_func)
 
 
-@cache
-def cached_entry(step: Any) -> Any:
-    """`callable_from_python`, cached in the user's own folder so that read-only installs work."""
-    entry = callable_from_python(step)
-    # Numba notices changes only in the entry's own file, so the folder's name covers them all.
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
-    try:
-        entry.enable_caching()
-    except RuntimeError:
-        log.warning("no cache folder is writable, so every start compiles: set NUMBA_CACHE_DIR")
-    finally:
-        numba.config.CACHE_DIR = usual
-    return entry
+def globals_used(step: Any) -> Iterator[tuple[str, Any]]:
+    function = step.py_func
+    for name in function.__code__.co_names:
+        if name in function.__globals__:
+            yield name, function.__globals__[name]
 
 
-def compile_now(*calls: tuple[Any, tuple[Any, ...]]) -> list[Callable[..., Any]]:
-    """Load or compile each entry for its arguments' types, saying so if it has to compile.
-
-    The functions returned never compile again. They take exactly those types and check nothing.
-    """
-    with numba.core.event.install_listener("numba:compile", _Announcer()):
-        return [entry.compile(tuple(map(numba.typeof, arguments))) for entry, arguments in calls]
+def is_kernel(value: Any) -> bool:
+    return isinstance(value, numba.core.dispatcher.Dispatcher)
 
 
 def with_replacements(step: Any, replacements: Mapping[str, Any]) -> Any:
@@ -75,40 +104,18 @@ def with_replacements(step: Any, replacements: Mapping[str, Any]) -> Any:
 
     @cache
     def rebuild(step: Any) -> Any:
-        function, swaps = step.py_func, {}
-        for name in function.__code__.co_names:
-            callee = function.__globals__.get(name)
-            if isinstance(callee, numba.core.dispatcher.Dispatcher):
-                used.add(name)
-                swaps[name] = replacements.get(name) or rebuild(callee)
-        if all(function.__globals__[name] is callee for name, callee in swaps.items()):
+        callees = {name: value for name, value in globals_used(step) if is_kernel(value)}
+        used.update(callees)
+        swaps = {name: replacements.get(name) or rebuild(value) for name, value in callees.items()}
+        if all(swaps[name] is value for name, value in callees.items()):
             return step
+        function = step.py_func
         copy = types.FunctionType(function.__code__, function.__globals__ | swaps)
         # Under the same name its machine code could be confused with the cached original's.
         copy.__qualname__ += "_with_replacements"
-        return kernel(copy)
+        return kernel(copy, step.targetoptions.get("forceinline", False))
 
     rebuilt = rebuild(step)
     if unknown := sorted(set(replacements) - used):
         raise InputError(f"the engine has no kernel called {', '.join(unknown)}")
     return rebuilt
-
-
-class _Announcer(numba.core.event.Listener):
-    announced = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.announced:
-            self.announced = True
-            log.warning("compiling the decoder for this machine; it takes up to a minute, once")
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-def _cache_folder() -> Path:
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(numba.config.CACHE_DIR or home, "gr-rmaccess", digest.hexdigest()[:16])

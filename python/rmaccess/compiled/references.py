@@ -1,6 +1,7 @@
 """Passing a named tuple of arrays between kernels as one pointer.
 
 Numba passes tuples by value, and copying a hundred words at each call took a quarter of the time.
+A field that is a named tuple itself is a reference too.
 """
 
 from __future__ import annotations
@@ -34,12 +35,15 @@ class _Fields(AttributeTemplate):
     key = _Reference
 
     def generic_resolve(self, kind: _Reference, name: str) -> Any:
-        return dict(zip(kind.target.fields, kind.target, strict=True)).get(name)
+        field = dict(zip(kind.target.fields, kind.target, strict=True)).get(name)
+        return _Reference(field) if isinstance(field, types.BaseNamedTuple) else field
 
 
 @lower_getattr_generic(_Reference)
 def _load_field(_: Any, builder: Any, kind: _Reference, pointer: Any, name: str) -> Any:
-    return builder.load(cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name)))
+    position = kind.target.fields.index(name)
+    place = cgutils.gep_inbounds(builder, pointer, 0, position)
+    return place if isinstance(kind.target[position], types.BaseNamedTuple) else builder.load(place)
 
 
 @intrinsic

@@ -12,6 +12,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
@@ -23,6 +24,13 @@ _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_I32, LANES
 _PAIR = ir.LiteralStructType([_FLOATS, _FLOATS])
 # Not "reassoc": LLVM would string the sums into one long chain and spill registers.
 _FAST = ("contract", "nnan", "ninf", "nsz")
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """float32 zeros that start on a cache line, so that no vector straddles two."""
+    count = int(np.prod(shape))
+    spare = np.zeros(count + 16, np.float32)
+    return spare[-spare.ctypes.data % 64 // 4 :][:count].reshape(shape)
 
 
 class _Vector(types.Type):

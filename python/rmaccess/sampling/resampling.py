@@ -62,8 +62,9 @@ class Resampler:
         samples = self._window.read(low, math.ceil(first + count * self._step) + self.reach + 2)
         out = np.empty((len(samples), count), np.complex64)
         if count:
-            parts = np.array([samples.real, samples.imag])
-            self._interpolate(parts, self._taps, float(first % 1), float(self._step), out)
+            parts = np.array([samples.real, samples.imag], order="C")
+            weights = np.empty_like(self._taps[0])
+            self._interpolate(parts, self._taps, float(first % 1), float(self._step), out, weights)
         self.position += count
         self._window.discard_before(math.floor(first + count * self._step) - self.reach)
         return out
@@ -77,34 +78,11 @@ def _taps(bandwidth: float) -> np.ndarray:
     return (bandwidth * np.sinc(bandwidth * distance) * taper).astype(np.float32)
 
 
-def _interpolate(
-    parts: np.ndarray, taps: np.ndarray, first: float, step: float, out: np.ndarray
-) -> None:
-    """parts: (2, antennas, n) real and imaginary.  out[:, k] is at first + k * step."""
-    weights = np.empty(taps.shape[1], np.float32)
-    for k in range(out.shape[1]):
-        whole = int(first + k * step)
-        phase = (first + k * step - whole) * _PHASES
-        row = max(0, min(int(phase), _PHASES - 1))
-        lower, upper, share = taps[row], taps[row + 1], np.float32(phase - row)
-        for tap in range(len(weights)):
-            weights[tap] = lower[tap] + share * (upper[tap] - lower[tap])
-        for antenna in range(len(out)):
-            reals, imags = parts[0, antenna, whole:], parts[1, antenna, whole:]
-            real = imag = np.float32(0)
-            for tap in range(len(weights)):
-                real += weights[tap] * reals[tap]
-                imag += weights[tap] * imags[tap]
-            out[antenna, k] = complex(real, imag)
-
-
 @cache
 def _compiled_interpolator() -> Any:
-    import numba  # slow to import, and most streams need no resampling
+    # Numba is slow to import, and most streams need no resampling.
+    from ..compiled.cache import machine_code
+    from .interpolation import interpolate
 
-    signature = "void(f4[:, :, ::1], f4[:, ::1], f8, f8, c8[:, ::1])"
-    options = {"nogil": True, "fastmath": {"reassoc", "contract"}}
-    try:
-        return numba.njit(signature, cache=True, **options)(_interpolate)
-    except RuntimeError:  # nowhere to cache
-        return numba.njit(signature, **options)(_interpolate)
+    parts, taps = np.zeros((2, 1, 1), np.float32), np.zeros((1, 1), np.float32)
+    return machine_code(interpolate, parts, taps, 0.0, 1.0, np.zeros((1, 1), np.complex64), taps[0])

@@ -19,7 +19,7 @@ def report(error: Exception, context: str = "") -> None:
         log.error("%s%s", context, _describe(error))
         log.debug("where it failed", exc_info=error)
     else:
-        log.error("%sthis is a bug; please report it with what follows", context, exc_info=error)
+        log.error("%s%s. This is a bug, and arose here:", context, _describe(error), exc_info=error)
 
 
 def _describe(error: BaseException) -> str:

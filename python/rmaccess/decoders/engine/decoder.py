@@ -9,19 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled import kernels as compiler
+from ...compiled.cache import machine_code, uncached_machine_code
+from ...compiled.kernels import with_replacements
 from ...support.checks import real_number
 from ...waveform.chirp import Chirps
 from ...waveform.format import Format
 from ..base import Decoder, Detections
-from .conditioning import find_tones, survey
+from .accept.report import Readings
+from .accept.stitching import stitch
+from .clean.loading import SILENCE
+from .clean.survey import survey
+from .clean.tones import find_tones
 from .efforts import Effort
-from .frame import SILENCE, decode_sub_block
-from .report import Readings
-from .stitching import stitch
+from .frame import decode_sub_block
 from .workspace import Workspace
 
 _COMPILING = threading.Lock()
+_NOTICE = "compiling the decoder for this machine; it takes up to a minute"
+# More antennas lift in-cell devices well clear of the gate, so it can be stricter for free.
+_GATE, _GATE_PER_DOUBLING = 2.75, 0.8
 
 
 class EngineDecoder(Decoder):
@@ -46,10 +52,7 @@ class EngineDecoder(Decoder):
         self._effort = effort
         kernels = dict(stages or {})
         self._stitch = kernels.pop("stitch", stitch)
-        self._entry = compiler.cached_entry(decode_sub_block)
-        if kernels:
-            replaced = compiler.with_replacements(decode_sub_block, kernels)
-            self._entry = compiler.callable_from_python(replaced)
+        self._entry = with_replacements(decode_sub_block, kernels) if kernels else decode_sub_block
         self._threads = threading.local()
         self._prepared = False
 
@@ -58,13 +61,12 @@ class EngineDecoder(Decoder):
             if not self._prepared:
                 space = Workspace(Format(m=3, p=1), self._effort, 1, 0.0)
                 symbols, weights = np.zeros((2, 1, 8), np.complex64), space.weights
-                self._decode, self._survey = compiler.compile_now(
-                    (self._entry, (symbols, weights, *space.arguments, space.levels[0])),
-                    (
-                        compiler.cached_entry(survey),
-                        (symbols, space.powers, space.spectrum, weights),
-                    ),
-                )
+                examples = symbols, weights, space.memory, space.noise[0]
+                if self._entry is decode_sub_block:
+                    self._decode = machine_code(self._entry, *examples, notice=f"{_NOTICE}, once")
+                else:
+                    self._decode = uncached_machine_code(self._entry, *examples, notice=_NOTICE)
+                self._survey = machine_code(survey, symbols, space.powers, weights, space.spectrum)
                 self._prepared = True
 
     def workspace(self, antennas: int) -> Workspace:
@@ -79,15 +81,15 @@ class EngineDecoder(Decoder):
     def detect(self, symbols: np.ndarray, effort: float) -> Detections:
         fmt, space = self.fmt, self.workspace(len(symbols))
         symbols = np.ascontiguousarray(symbols.transpose(1, 0, 2))
-        scale, has_tone = self._survey(symbols, space.powers, space.spectrum, space.weights)
+        scale, has_tone = self._survey(symbols, space.powers, space.weights, space.spectrum)
         space.start_frame(find_tones(fmt, symbols, space.powers) if has_tone else [], effort)
         blocks = []
-        for block, levels in enumerate(space.levels):
+        for block, noise in enumerate(space.noise):
             part = symbols[block * fmt.slots : (block + 1) * fmt.slots]
-            count = self._decode(part, space.weights, *space.arguments, levels)
-            blocks.append(Readings(*[column[:count].copy() for column in space.readings]))
+            count = self._decode(part, space.weights, space.memory, noise)
+            blocks.append(Readings(*[column[:count].copy() for column in space.memory.readings]))
         # Silent slots, such as those past the end of a recording, say nothing of the noise.
-        heard = sorted(x for x in space.levels.ravel().tolist() if x > 2 * SILENCE) or [0.0]
+        heard = sorted(x for x in space.noise.ravel().tolist() if x > 2 * SILENCE) or [0.0]
         noise_power = heard[len(heard) // 4] / scale**2
         if len(blocks) > 1:
             return self._join(blocks, space.gate, noise_power)
@@ -109,5 +111,4 @@ class EngineDecoder(Decoder):
 
 
 def default_gate(antennas: int) -> float:
-    """More antennas lift in-cell devices well clear of the gate, so it can be stricter for free."""
-    return 2.75 + 0.8 * math.log2(antennas)
+    return _GATE + _GATE_PER_DOUBLING * math.log2(antennas)

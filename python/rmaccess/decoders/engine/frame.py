@@ -2,64 +2,55 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...compiled.kernels import kernel
+from ...compiled.kernels import Written, kernel
 from ...compiled.references import by_reference
-from ...compiled.vectors import cycle_count
-from .algebra import energy
-from .report import Readings, report
-from .schedule import peel, update_urgency
-from .search import Paths
-from .signature import remove_tones
-from .state import LOAD, REPORT, State, charge
+from .accept.report import Gate, Readings, measure_noise, report
+from .clean.loading import load_symbols
+from .core.found import Found
+from .core.model import Model
+from .core.residual import Residual
+from .core.stopwatch import (
+    LOAD,
+    REPORT,
+    charge,
+    start,
+)
+from .schedule.agenda import Agenda, Rules
+from .schedule.peeling import StageScratch, peel
 
-_DYNAMIC_RANGE = 1e-11  # of power within a slot; float32 rounding lies a little below it
-SILENCE = 1e-22  # of power, relative to the frame's peak
+
+class Memory(NamedTuple):
+    """All that one thread's engine works on. Only the entry point takes it whole."""
+
+    model: Model
+    rules: Rules
+    gate: Gate
+    residual: Residual
+    found: Found
+    agenda: Agenda
+    scratch: StageScratch
+    readings: Readings
 
 
 @kernel
 def decode_sub_block(
-    symbols: np.ndarray,
-    weights: np.ndarray,
-    state: State,
-    paths: Paths,
-    plan: np.ndarray,
-    readings: Readings,
-    levels: np.ndarray,
+    symbols: np.ndarray, weights: np.ndarray, memory: Written[Memory], noise: Written[np.ndarray]
 ) -> int:
     """Decode symbols (slots, antennas, N), each antenna scaled by its weight.
 
-    Fills `readings` and each slot's residual level; returns the number of readings.
+    Fills the memory's readings and each slot's noise level; returns the number of readings.
     """
-    shared = by_reference(state)
-    if state.settings[0].profile:
-        state.settings[0].last_cycle = cycle_count()
-    load_symbols(symbols, weights, shared)
-    charge(shared, LOAD)
-    peel(shared, by_reference(paths), plan)
-    count = report(shared, weights, by_reference(readings), levels)
-    charge(shared, REPORT)
+    parts = by_reference(memory)
+    model, residual, found, agenda = parts.model, parts.residual, parts.found, parts.agenda
+    start(agenda.stopwatch)
+    load_symbols(symbols, weights, residual)
+    charge(agenda.stopwatch, LOAD)
+    peel(model, parts.rules, residual, found, agenda, parts.scratch)
+    count = report(model, parts.rules.levels, parts.gate, found, weights, parts.readings)
+    measure_noise(model, residual, found, noise)
+    charge(agenda.stopwatch, REPORT)
     return count
-
-
-@kernel
-def load_symbols(symbols: np.ndarray, weights: np.ndarray, state: State) -> None:
-    settings, (slots, antennas, size) = state.settings[0], symbols.shape
-    settings.devices = settings.work = 0
-    settings.quiet = 1e30
-    for slot in range(slots):
-        record = state.slots[slot]
-        record.energy = record.stale = 0.0
-        record.count = record.failures = record.searches = 0
-        record.floor = SILENCE * antennas * size
-        for antenna in range(antennas):
-            source, row = symbols[slot, antenna], state.residual[slot, antenna]
-            weight = weights[antenna]
-            for n in range(size):
-                row[0, n], row[1, n] = source[n].real * weight, source[n].imag * weight
-            record.floor += _DYNAMIC_RANGE * energy(row)
-            remove_tones(state, row)
-            record.energy += energy(row)
-        settings.quiet = min(settings.quiet, record.energy)
-        update_urgency(state, slot)

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compiled.kernels import inline_kernel, kernel
-from ...compiled.vectors import (
+from ....compiled.kernels import Written, inline_kernel, kernel
+from ....compiled.vectors import (
     LANES,
+    aligned_zeros,
     at_least,
     bit_count,
     conj,
@@ -32,9 +33,12 @@ from ...compiled.vectors import (
     walsh,
     where_at_least,
 )
-from .state import MAX_STREAMS, aligned_zeros
+from ..core.transforms import walsh_hadamard
 
-_ORDER_SETS = 16
+MAX_STREAMS = 8
+_ORDER_SETS = 16  # a slot's searches take these in turn, so that a new try is a different one
+_BISECTIONS = 8  # place the cut within 0.2 % of the best metric
+_FULL_ENOUGH = 8  # a list that lacks at most one path in this many is not worth another bisection
 
 
 class Paths(NamedTuple):
@@ -79,18 +83,13 @@ def new_paths(m: int, widest: int) -> Paths:
 
 @kernel
 def list_search(
-    paths: Paths, streams: int, order_set: int, width: int, wanted: int, synchronous: bool
+    paths: Written[Paths], streams: int, order_set: int, width: int, wanted: int, synchronous: bool
 ) -> int:
     """Search the first `streams` streams with `width` paths; returns how many, up to `wanted`,
     `read_path` can then give."""
-    m, places = len(paths.parents), paths.places[order_set]
-    for stream in range(streams):
-        source, first = paths.streams[stream], paths.sequences[(m - 1) & 1, stream]
-        for at in range(0, len(places), LANES):
-            store(first, at, gather(source, 0, load(places, at)))
-    store(paths.energies, 0, splat(streams))
+    start_paths(paths, streams, order_set)
     count = lanes = LANES
-    for position in range(m - 1, -1, -1):
+    for position in range(len(paths.parents) - 1, -1, -1):
         sequences, half = paths.sequences[position & 1, :streams], lanes << position
         correlate_halves(sequences, half, paths.spectrum)
         walsh_hadamard(paths.spectrum, half, lanes)
@@ -110,8 +109,19 @@ def list_search(
     return count
 
 
+@inline_kernel
+def start_paths(paths: Written[Paths], streams: int, order_set: int) -> None:
+    """Eight paths, each with the streams' entries in its own order of the bits."""
+    m, places = len(paths.parents), paths.places[order_set]
+    for stream in range(streams):
+        source, first = paths.streams[stream], paths.sequences[(m - 1) & 1, stream]
+        for at in range(0, len(places), LANES):
+            store(first, at, gather(source, 0, load(places, at)))
+    store(paths.energies, 0, splat(streams))
+
+
 @kernel
-def correlate_halves(sequences: np.ndarray, half: int, out: np.ndarray) -> None:
+def correlate_halves(sequences: np.ndarray, half: int, out: Written[np.ndarray]) -> None:
     """out = upper half * conj(lower half), summed over the streams."""
     for stream in range(len(sequences)):
         sequence = sequences[stream]
@@ -121,28 +131,7 @@ def correlate_halves(sequences: np.ndarray, half: int, out: np.ndarray) -> None:
 
 
 @kernel
-def walsh_hadamard(row: np.ndarray, size: int, span: int) -> None:
-    """Transform, in place, `span` interleaved sequences that fill row[:, :size]."""
-    while 4 * span <= size:
-        for step in range(0, size // 4, LANES):
-            at = step + 3 * (step & -span)
-            a, b = load(row, at), load(row, at + span)
-            c, d = load(row, at + 2 * span), load(row, at + 3 * span)
-            a, b, c, d = a + b, a - b, c + d, c - d
-            store(row, at, a + c)
-            store(row, at + span, b + d)
-            store(row, at + 2 * span, a - c)
-            store(row, at + 3 * span, b - d)
-        span *= 4
-    if span < size:
-        for at in range(0, span, LANES):
-            a, b = load(row, at), load(row, at + span)
-            store(row, at, a + b)
-            store(row, at + span, a - b)
-
-
-@kernel
-def select_best(metrics: np.ndarray, limit: int, chosen: np.ndarray) -> int:
+def select_best(metrics: np.ndarray, limit: int, chosen: Written[np.ndarray]) -> int:
     """Put the places of the largest metrics, at most `limit`, in `chosen`; returns how many.
 
     Bisecting on the cut has no branches to mispredict, which makes it quicker than a sort.
@@ -152,12 +141,12 @@ def select_best(metrics: np.ndarray, limit: int, chosen: np.ndarray) -> int:
         best = maximum(best, load(metrics, at))
     high = peak(best)
     low = high * np.float32(0.5)
-    for _ in range(8 if limit > 1 else 0):
+    for _ in range(_BISECTIONS if limit > 1 else 0):
         cut, above = (low + high) * np.float32(0.5), 0
         for at in range(0, len(metrics), LANES):
             above += bit_count(at_least(load(metrics, at), cut))
         low, high = (cut, high) if above > limit else (low, cut)
-        if limit - limit // 8 <= above <= limit:
+        if limit - limit // _FULL_ENOUGH <= above <= limit:
             break
     count = 0
     for first in range(0, len(metrics), 64):
@@ -173,7 +162,12 @@ def select_best(metrics: np.ndarray, limit: int, chosen: np.ndarray) -> int:
 
 @kernel
 def extend_paths(
-    paths: Paths, position: int, count: int, lanes: int, folded_lanes: int, synchronous: bool
+    paths: Written[Paths],
+    position: int,
+    count: int,
+    lanes: int,
+    folded_lanes: int,
+    synchronous: bool,
 ) -> None:
     """Note each chosen path's parent, Walsh pattern and phase. Spare lanes can never win."""
     shift, rotations = lowest_bit(lanes), paths.rotations[position]
@@ -192,7 +186,7 @@ def extend_paths(
 
 
 @kernel
-def fold(paths: Paths, streams: int, position: int, lanes: int, folded_lanes: int) -> None:
+def fold(paths: Written[Paths], streams: int, position: int, lanes: int, folded_lanes: int) -> None:
     """Each new path's sequence: its parent's lower half plus its upper half, turned to match."""
     half = lanes << position
     for stream in range(streams):
@@ -223,7 +217,11 @@ def replace_from(vector: Any, parents: Any, group: int, entries: Any) -> Any:
 
 @kernel
 def read_path(
-    paths: Paths, order_set: int, lane: int, couplings: np.ndarray, phasors: np.ndarray
+    paths: Paths,
+    order_set: int,
+    lane: int,
+    couplings: Written[np.ndarray],
+    phasors: Written[np.ndarray],
 ) -> None:
     """The couplings and each bit's phasor along one of the paths that the search kept."""
     m, first = len(paths.parents), lane

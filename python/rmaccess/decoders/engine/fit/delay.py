@@ -6,11 +6,14 @@ eighth of a turn on every bit, so the fit also tells how near the next best read
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...compiled.kernels import kernel
-from ...compiled.vectors import (
+from ....compiled.kernels import Scratch, Written, kernel
+from ....compiled.vectors import (
     LANES,
+    aligned_zeros,
     as_reals,
     at_least,
     lane_numbers,
@@ -24,13 +27,28 @@ from ...compiled.vectors import (
     total,
     walsh,
 )
-from .algebra import unit
+from ..core.algebra import (
+    unit,
+)
+from ..core.model import MAX_M
 
 _QUARTER = np.pi / 2
+_LEAST_KEPT = 0.6  # the bits' corrections multiply only while they are small
+_RIVAL_COST = 0.8  # a rival with one bit rounded the other way wins some back by moving its delay
+
+
+class DelayScratch(NamedTuple):
+    phases: np.ndarray  # (m,)
+    turns: np.ndarray  # (MAX_M,)
+    fits: np.ndarray  # (4N,)
+
+
+def new_delay_scratch(m: int) -> DelayScratch:
+    return DelayScratch(np.zeros(m), np.zeros(MAX_M, np.int64), aligned_zeros(4 << m))
 
 
 @kernel
-def measure_phases(flat: np.ndarray, phasors: np.ndarray, phases: np.ndarray) -> float:
+def measure_phases(flat: np.ndarray, phasors: np.ndarray, phases: Written[np.ndarray]) -> float:
     """Each bit's phase: its phasor's, plus what is left in `flat`, a row that should be constant.
 
     Returns how many times more energy these phases keep than the phasors did.
@@ -51,14 +69,18 @@ def measure_phases(flat: np.ndarray, phasors: np.ndarray, phases: np.ndarray) ->
         turn = phasors[bit] * correction
         phases[bit] = np.arctan2(turn.imag, turn.real)
         kept *= (1 + correction.real) / 2
-    return 1 / max(kept, 0.6)
+    return 1 / max(kept, _LEAST_KEPT)
 
 
 @kernel
 def fit_delay(
-    phases: np.ndarray, copies: int, synchronous: bool, turns: np.ndarray, fits: np.ndarray
+    phases: np.ndarray,
+    copies: int,
+    synchronous: bool,
+    turns: Written[np.ndarray],
+    fits: Scratch[np.ndarray],
 ) -> tuple[float, float, float]:
-    """Fill `turns` for the primary copy's phases (m,). `fits` is scratch of 4N entries.
+    """Fill `turns` for the primary copy's phases (m,).
 
     Returns delta, and the share of the energy that the best and the next best reading keep.
     """
@@ -79,7 +101,7 @@ def fit_delay(
     if not synchronous:
         errors -= slope * slope / weights
         delay -= slope / weights
-    runner_up = max(errors, min(runner_up, errors + 0.8 * closest))
+    runner_up = max(errors, min(runner_up, errors + _RIVAL_COST * closest))
     delay -= 4 * np.floor(delay / 4 + 0.5)
     # A phase error e on one bit keeps cos(e / 2)**2 of the energy, about exp(-e**2 / 4).
     loss = _QUARTER**2 / 4
@@ -87,7 +109,7 @@ def fit_delay(
 
 
 @kernel
-def scan_delays(phases: np.ndarray, copies: int, fits: np.ndarray) -> tuple[float, float]:
+def scan_delays(phases: np.ndarray, copies: int, fits: Scratch[np.ndarray]) -> tuple[float, float]:
     """Try each delay that the top bit allows, in quarter turns: the best, and the second's cost."""
     top = len(phases) - 1
     first = -(phases[top] / _QUARTER % 4) / (1 << top)

@@ -6,16 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...waveform.chirp import Chirps, chirps_to_words
-from ...waveform.format import Format
-from ...waveform.ofdm import wrap
-from ...waveform.tree_code import check_matrix, syndrome
+from ....waveform.chirp import Chirps, chirps_to_words
+from ....waveform.format import Format
+from ....waveform.ofdm import wrap
+from ....waveform.tree_code import check_matrix, syndrome
 from .report import Readings
 
-_PATHS_PER_ROOT = 4
+VOUCHING_PARITY = 8  # bits in all, from which parity tells a false chirp better than its looks do
+_PATHS_PER_ROOT = 4  # the true path is nearly always among so many
 _MAX_PAIRS = 1 << 18  # compared for each sub-block, which bounds the work
 _KEY_BITS = 40  # of parity compared here; the rest is checked when the payload is read
 _DRIFT = 0.02  # share of its energy by which a channel may differ between sub-blocks at no cost
+_FAR_DELAY = 25  # a mismatch of seven deviations
 
 
 def stitch(fmt: Format, blocks: Sequence[Readings]) -> tuple[np.ndarray, np.ndarray]:
@@ -57,10 +59,15 @@ def mismatch(
     distance = power_a + power_b - 2 * np.abs((h_a * h_b.conj()).sum(axis=1))
     by_channel = distance / (vagueness * (power_a + power_b) / 2)
     by_delay = (wrap(a.delta[rows_a] - b.delta[rows_b]) * fmt.subcarriers) ** 2 / (12 * vagueness)
-    # With parity to vouch for a pair, its channel may have moved. Without, the channel is all.
-    limit = 6 * antennas + 20 if sum(fmt.parity) >= 8 else antennas + 6 * antennas**0.5 + 10
-    plausible = (by_channel < limit) & (by_delay < 25)
+    plausible = (by_channel < _far_channel(fmt, antennas)) & (by_delay < _FAR_DELAY)
     return np.where(plausible, by_channel + by_delay, np.inf)
+
+
+def _far_channel(fmt: Format, antennas: int) -> float:
+    """Noise gives a mismatch of one for each antenna, give or take the root of that."""
+    if sum(fmt.parity) >= VOUCHING_PARITY:  # the channel may then have moved
+        return 6 * antennas + 20
+    return antennas + 6 * antennas**0.5 + 10
 
 
 def _matching_pairs(

@@ -6,8 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled.kernels import inline_kernel, kernel
-from ...compiled.vectors import LANES, conj, load, power, splat, store, total
+from ....compiled.kernels import Written, inline_kernel, kernel
+from ....compiled.vectors import (
+    LANES,
+    conj,
+    load,
+    power,
+    splat,
+    store,
+    total,
+)
 
 TINY = 1e-36  # keeps divisions finite
 
@@ -31,12 +39,27 @@ def unit(value: complex) -> complex:
 
 
 @inline_kernel
+def phasor(angle: float) -> complex:
+    return complex(np.cos(angle), np.sin(angle))
+
+
+@inline_kernel
 def inner(a: np.ndarray, b: np.ndarray) -> complex:
     """Antenna vectors: sum(conj(a) * b)."""
     result = 0j
     for antenna in range(len(a)):
         result += a[antenna].conjugate() * b[antenna]
     return result
+
+
+@inline_kernel
+def normalise(vector: Written[np.ndarray]) -> float:
+    """Scale an antenna vector to unit length; returns the squared length that it had."""
+    length = inner(vector, vector).real + TINY
+    scale = 1 / np.sqrt(length)
+    for antenna in range(len(vector)):
+        vector[antenna] *= scale
+    return length
 
 
 @inline_kernel
@@ -57,14 +80,14 @@ def correlate(row: np.ndarray, pattern: np.ndarray, start: int, stop: int) -> co
 
 
 @inline_kernel
-def add_scaled(row: np.ndarray, factor: complex, other: np.ndarray) -> None:
+def add_scaled(row: Written[np.ndarray], factor: complex, other: np.ndarray) -> None:
     """row += factor * other"""
     for n in range(0, row.shape[1], LANES):
         store(row, n, load(row, n) + factor * load(other, n))
 
 
 @inline_kernel
-def set_scaled(row: np.ndarray, factor: complex, other: np.ndarray) -> None:
+def set_scaled(row: Written[np.ndarray], factor: complex, other: np.ndarray) -> None:
     """row = factor * other"""
     for n in range(0, row.shape[1], LANES):
         store(row, n, factor * load(other, n))
@@ -75,7 +98,7 @@ def set_scaled(row: np.ndarray, factor: complex, other: np.ndarray) -> None:
 
 
 @kernel
-def project(Y: np.ndarray, pattern: np.ndarray, out: np.ndarray) -> None:
+def project(Y: np.ndarray, pattern: np.ndarray, out: Written[np.ndarray]) -> None:
     """out = Y @ conj(pattern) / N"""
     size = Y.shape[2]
     for antenna in range(len(Y)):
@@ -86,7 +109,7 @@ def project(Y: np.ndarray, pattern: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def beamform(Y: np.ndarray, beam: np.ndarray, out: np.ndarray) -> None:
+def beamform(Y: np.ndarray, beam: np.ndarray, out: Written[np.ndarray]) -> None:
     """out = conj(beam) @ Y"""
     if Y.shape[2] < 32:
         set_scaled(out, beam[0].conjugate(), Y[0])
@@ -108,7 +131,7 @@ def beamform(Y: np.ndarray, beam: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def add_outer(Y: np.ndarray, sign: float, gains: np.ndarray, pattern: np.ndarray) -> float:
+def add_outer(Y: Written[np.ndarray], sign: float, gains: np.ndarray, pattern: np.ndarray) -> float:
     """Y += sign * outer(gains, pattern); returns Y's new energy."""
     summed, size = splat(0.0), Y.shape[2]
     for antenna in range(len(Y)):
@@ -120,7 +143,7 @@ def add_outer(Y: np.ndarray, sign: float, gains: np.ndarray, pattern: np.ndarray
 
 
 @inline_kernel
-def _add_to_row(row: np.ndarray, gain: complex, pattern: np.ndarray, size: int) -> Any:
+def _add_to_row(row: Written[np.ndarray], gain: complex, pattern: np.ndarray, size: int) -> Any:
     summed = splat(0.0)
     for n in range(0, size, LANES):
         updated = load(row, n) + gain * load(pattern, n)

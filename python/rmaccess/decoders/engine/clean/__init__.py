@@ -1,0 +1,1 @@
+"""Making a frame fit to search: its scale, noisy antennas and interference."""

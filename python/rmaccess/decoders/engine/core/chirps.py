@@ -1,0 +1,58 @@
+"""Chirps as rows, and where their copies go."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....compiled.kernels import Written, kernel
+from ....compiled.vectors import (
+    LANES,
+    bit_count,
+    lane_numbers,
+    load,
+    splat,
+    store,
+    walsh,
+)
+
+
+@kernel
+def write_chirp(
+    couplings: np.ndarray, phasors: np.ndarray, start: complex, out: Written[np.ndarray]
+) -> None:
+    """out[n] = start * the phasors of n's set bits, negated for each coupled pair of bits."""
+    low = splat(start)
+    for bit in range(3):
+        is_set = 0.5 - 0.5 * walsh(lane_numbers(), 1 << bit)
+        turned = phasors[bit] * walsh(lane_numbers(), couplings[bit] & ((1 << bit) - 1))
+        low *= (1.0 - is_set) + is_set * turned
+    store(out, 0, low)
+    bit = 3
+    while 1 << bit < out.shape[1]:
+        factor = phasors[bit] * walsh(lane_numbers(), couplings[bit])
+        for n in range(0, 1 << bit, LANES):
+            sign = 1 - 2 * (bit_count(couplings[bit] & n) & 1)
+            store(out, n + (1 << bit), load(out, n) * factor * sign)
+        bit += 1
+
+
+@kernel
+def set_check_bit(chirp: np.ndarray, out: Written[np.ndarray]) -> None:
+    """The secondary copy of a chirp: its upper half is a quarter turn ahead."""
+    half = chirp.shape[1] // 2
+    if half < LANES:
+        upper = 0.5 - 0.5 * walsh(lane_numbers(), half)
+        store(out, 0, load(chirp, 0) * (1.0 + upper * (1j - 1)))
+        return
+    for n in range(0, half, LANES):
+        store(out, n, load(chirp, n))
+        store(out, half + n, load(chirp, half + n) * 1j)
+
+
+@kernel
+def other_slot(couplings: np.ndarray, slot: int, slots: int) -> int:
+    """The air interface's rule: P's strictly upper triangle spells the distance."""
+    spelled = 0
+    for bit in range(len(couplings) - 1, 0, -1):
+        spelled = (spelled << bit | couplings[bit] & ((1 << bit) - 1)) % (slots - 1)
+    return slot ^ (1 + spelled)

@@ -1,0 +1,61 @@
+"""What the engine knows of the format. Kernels only read it.
+
+Bit k here is the index bit of weight 2**k, which is a[m - 1 - k] in the air interface. A chirp is
+its `couplings` (bit j of couplings[k] is P's entry for bits j and k) and one phasor for each bit.
+A complex row is a float32 array (2, N): real parts, then imaginary parts.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....compiled.vectors import aligned_zeros
+from ....waveform.format import Format
+
+MAX_M = 12
+_MAX_TERMS = 8
+_SUBCARRIERS_PER_TERM = 8  # more terms would fit the noise
+_FEW_SLOTS = 16  # among fewer, where a chirp's other copy lies says little about the chirp
+
+
+class Model(NamedTuple):
+    m: int
+    copies: int
+    synchronous: bool
+    has_few_slots: bool
+    spacing: float
+    symbol_length: float  # with its prefix, in FFT windows
+    fft_size: float
+    polynomials: np.ndarray  # (terms, N) orthogonal, each of energy N
+    bin_turns: np.ndarray  # row of 2N: exp(-i pi q / fft_size), where entry j is for q = N - 1 - j
+
+
+def new_model(fmt: Format) -> Model:
+    size = fmt.subcarriers
+    fft_size = size * fmt.oversample
+    angle = np.pi * (size - 1 - np.arange(2 * size)) / fft_size
+    angle[-1] = np.pi / 2  # padding
+    bin_turns = aligned_zeros(2, 2 * size)
+    bin_turns[:] = np.cos(angle), -np.sin(angle)
+    return Model(
+        fmt.m,
+        fmt.copies,
+        fmt.synchronous,
+        fmt.slots < _FEW_SLOTS,
+        fmt.spacing,
+        1 + fmt.cp / size,
+        float(fft_size),
+        _polynomials(min(_MAX_TERMS, size // _SUBCARRIERS_PER_TERM), size),
+        bin_turns,
+    )
+
+
+def _polynomials(terms: int, size: int) -> np.ndarray:
+    """(terms, size) orthogonal polynomials of rising degree, each of mean square 1."""
+    basis = np.linalg.qr(np.vander(np.linspace(-1, 1, size), terms, increasing=True))[0].T
+    rows = aligned_zeros(terms, size)
+    rows[:] = basis * np.sign(basis[:, -1:]) * math.sqrt(size)
+    return rows

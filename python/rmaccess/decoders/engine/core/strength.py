@@ -1,0 +1,58 @@
+"""Strength: a chirp's energy over the residual's own level. Every decision is made on it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....compiled.kernels import inline_kernel
+from ....waveform.format import Format
+from .algebra import TINY
+
+_LOPSIDED = 0.3  # ratio of amplitudes; the channel hardly changes so much between two slots
+_BEYOND_NOISE = 8  # squared difference over its variance, which noise reaches once in 15,000
+
+# Levels are the strengths that noise reaches once in 2**bits sub-blocks, were the delay known.
+# The free delay uses up about m + 2 of those bits.
+_CANCEL_BITS = 9  # fewer runs away: each false device lowers the level that judges the next
+_CANCEL_BITS_PER_HALVING = 3  # and sooner below 64 subcarriers
+_REPORT_BITS = 20  # a few false records in 10,000 sub-blocks
+_SILENT_BITS_PER_M = 3  # on a silent air every record would be false, so there must be none
+
+
+class Levels(NamedTuple):
+    """The strengths that a chirp needs."""
+
+    screen: float  # to be tried
+    cancel: float  # to be cancelled
+    report: float  # to be reported among other devices
+    report_alone: float  # and on a silent air
+
+
+def new_levels(fmt: Format, antennas: int) -> Levels:
+    cancel_bits = _CANCEL_BITS + _CANCEL_BITS_PER_HALVING * max(0, 6 - fmt.m)
+    extras = 0, cancel_bits, _REPORT_BITS, _REPORT_BITS + _SILENT_BITS_PER_M * fmt.m
+    samples = fmt.copies * fmt.subcarriers
+    return Levels(*(strength_level(fmt.sub_block_bits + b, antennas, samples) for b in extras))
+
+
+def strength_level(bits: float, antennas: int, samples: int) -> float:
+    """The strength that noise alone exceeds once in 2**bits readings of `samples` subcarriers."""
+    from scipy.special import betainc
+
+    # Half a dimension more for the free rotation between the copies. The noise level is itself
+    # estimated, from the samples and from the other antennas.
+    freedom, strengths = samples + antennas - 3, np.geomspace(1, 1e6, 2000)
+    chances = betainc(freedom, antennas + 0.5, freedom / (freedom + strengths))
+    return float(strengths[np.count_nonzero(chances[:-1] > 2.0**-bits)])
+
+
+@inline_kernel
+def joint_strength(amplitudes: tuple[float, float], precisions: tuple[float, float]) -> float:
+    """Energy over noise for one amplitude in both slots; 0 if one slot clearly lacks the chirp."""
+    both = precisions[0] + precisions[1] + TINY
+    disagreement = (amplitudes[0] - amplitudes[1]) ** 2 * precisions[0] * precisions[1]
+    if min(amplitudes) < _LOPSIDED * max(amplitudes) and disagreement > _BEYOND_NOISE * both:
+        return 0.0
+    return (amplitudes[0] * precisions[0] + amplitudes[1] * precisions[1]) ** 2 / both

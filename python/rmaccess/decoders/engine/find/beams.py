@@ -1,0 +1,68 @@
+"""Reducing a slot to the few streams that are worth searching."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
+from ..core.algebra import (
+    TINY,
+    add_scaled,
+    beamform,
+    correlate,
+    energy,
+    inner,
+    project,
+    set_scaled,
+)
+
+
+@inline_kernel
+def random_gain(seed: int) -> complex:
+    """A fixed pseudo-random number in the unit square, so that decoding is repeatable."""
+    mixed = (seed * 0x9E3779B1 + 0x7F4A7C15) & 0xFFFFFFFF
+    mixed = ((mixed ^ mixed >> 15) * 0x2C1B3C6D) & 0xFFFFFFFF
+    mixed = ((mixed ^ mixed >> 13) * 0x297A2D39) & 0xFFFFFFFF
+    return complex((mixed >> 16) - 32767.5, (mixed & 0xFFFF) - 32767.5) * (1 / 32768)
+
+
+@kernel
+def dominant_streams(
+    Y: np.ndarray,
+    slot_energy: float,
+    steps: int,
+    seed: int,
+    streams: Written[np.ndarray],
+    beam: Scratch[np.ndarray],
+) -> float:
+    """Fill streams (k, 2, N) with orthonormal rows near the slot's k strongest directions.
+
+    Few power `steps` from a random start give another mix of those directions for each seed.
+    Returns the power in the first stream's beam.
+    """
+    size, scale = Y.shape[2], 1 / np.sqrt(slot_energy + TINY)
+    strongest = 0.0
+    for index in range(len(streams)):
+        stream = streams[index]
+        for antenna in range(len(Y)):
+            beam[antenna] = scale * random_gain((seed * 8 + index) * 64 + antenna)
+        for step in range(steps + 1 if len(Y) > 1 else 1):
+            if step:
+                project(Y, stream, beam)
+                for antenna in range(len(Y)):
+                    beam[antenna] *= scale * scale * size
+            beamform(Y, beam, stream)
+            for earlier in range(index):
+                add_scaled(stream, -correlate(stream, streams[earlier], 0, size), streams[earlier])
+            heard = energy(stream) + 1e-30
+            set_scaled(stream, complex(1 / np.sqrt(heard)), stream)
+        strongest = strongest if index else heard / size / (inner(beam, beam).real + TINY)
+    return strongest
+
+
+@kernel
+def mix_streams(streams: Written[np.ndarray], seed: int) -> None:
+    """Replace the first stream by a random mix of all. Some mixes null an interferer."""
+    set_scaled(streams[0], random_gain(~seed * 8), streams[0])
+    for index in range(1, len(streams)):
+        add_scaled(streams[0], random_gain(~seed * 8 + index), streams[index])

@@ -1,0 +1,32 @@
+"""The finding stages in plain NumPy, which the tests hold the kernels to. Y is (antennas, N)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+def dominant_streams(Y: np.ndarray, count: int) -> np.ndarray:
+    """What the power steps tend to."""
+    return np.linalg.svd(Y, full_matrices=False)[2][:count]
+
+
+def fold(sequence: np.ndarray) -> tuple[int, complex, np.ndarray]:
+    """One layer of one path: the top bit's couplings and phasor, and the sequence folded."""
+    lower, upper = np.split(sequence, 2)
+    n = np.arange(len(lower))
+    walsh = (-1) ** np.vectorize(int.bit_count)((n[:, None] & n).astype(object))
+    spectrum = walsh @ (upper * lower.conj())
+    pattern = int(np.argmax(np.abs(spectrum)))
+    turn = spectrum[pattern] / abs(spectrum[pattern])
+    return pattern, turn, lower + upper * walsh[pattern] / turn
+
+
+def screen(Y: np.ndarray, other: np.ndarray, chirp: np.ndarray) -> float:
+    """A chirp's strength in its slot and the other, in the beam that its own slot gives."""
+    size, gains = len(chirp), Y @ chirp.conj()
+    beam, top = gains.conj() / np.linalg.norm(gains), np.arange(size) >= size // 2
+    own = np.linalg.norm(gains) / size
+    seen = max(abs(beam @ other @ (chirp * turn**top).conj()) / size for turn in (1j, -1j))
+    rows, amplitudes = np.array([beam @ Y, beam @ other]), np.array([own, seen])
+    noise = (np.sum(np.abs(rows) ** 2, axis=1) - size * amplitudes**2) / (size - 1)
+    return size * np.sum(amplitudes / noise) ** 2 / np.sum(1 / noise)

@@ -1,0 +1,128 @@
+"""Choosing among the search's candidates: a true chirp is in its other slot too."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
+from ....compiled.vectors import (
+    aligned_zeros,
+)
+from ..core.algebra import (
+    beamform,
+    correlate,
+    energy,
+    magnitude,
+    normalise,
+    project,
+    squared,
+)
+from ..core.chirps import other_slot, set_check_bit, write_chirp
+from ..core.model import Model
+from ..core.residual import Residual
+from ..core.strength import joint_strength
+from ..fit.delay import DelayScratch, fit_delay, new_delay_scratch
+from .search import Paths, read_path
+
+_SURE_LEAD = 20  # in nats; with less, the other slot is too noisy to tell which is the primary
+_LEAST_NOISE = 1e-5  # share of a beam's energy; a smaller difference is float32 rounding
+
+
+class ScreenScratch(NamedTuple):
+    chirp: np.ndarray  # rows
+    turned: np.ndarray
+    heard: np.ndarray
+    beam: np.ndarray  # (antennas,)
+    delay: DelayScratch
+
+
+def new_screen_scratch(m: int, antennas: int) -> ScreenScratch:
+    chirp, turned, heard = aligned_zeros(3, 2, 1 << m)
+    return ScreenScratch(chirp, turned, heard, np.zeros(antennas, complex), new_delay_scratch(m))
+
+
+@kernel
+def best_candidate(
+    model: Model,
+    residual: Residual,
+    slot: int,
+    paths: Paths,
+    order_set: int,
+    count: int,
+    needed: float,
+    device: Written[Any],
+    scratch: Scratch[ScreenScratch],
+) -> float:
+    """Write the most promising path into `device`; returns its strength, or 0 below `needed`."""
+    best, best_lane, best_lead = 0.0, -1, 0.0
+    for lane in range(count):
+        read_path(paths, order_set, lane, device.couplings, device.phasors)
+        couplings = device.couplings[: model.m]
+        strength, lead = screen(model, residual, slot, couplings, device.phasors, scratch)
+        if strength > best:
+            best, best_lane, best_lead = strength, lane, lead
+    if best < needed:
+        return 0.0
+    if best_lane != count - 1:
+        read_path(paths, order_set, best_lane, device.couplings, device.phasors)
+    device.slots[:] = slot
+    if model.copies == 2:
+        if abs(best_lead) < _SURE_LEAD:
+            best_lead += best * primary_preference(model, device.phasors, scratch.delay)
+        other = other_slot(device.couplings[: model.m], slot, len(residual.slots))
+        device.slots[int(best_lead > 0)] = other
+        if best_lead <= 0:
+            device.phasors[model.m - 1] *= -1j
+    return best
+
+
+@kernel
+def screen(
+    model: Model,
+    residual: Residual,
+    slot: int,
+    couplings: np.ndarray,
+    phasors: np.ndarray,
+    scratch: Scratch[ScreenScratch],
+) -> tuple[float, float]:
+    """A candidate's strength, and the log-likelihood that `slot` is the primary of the two."""
+    chirp, turned, beam, heard = scratch.chirp, scratch.turned, scratch.beam, scratch.heard
+    size = chirp.shape[1]
+    write_chirp(couplings, phasors, 1 + 0j, chirp)
+    project(residual.rows[slot], chirp, beam)
+    own = normalise(beam)
+    beamform(residual.rows[slot], beam, heard)
+    here = size * own / noise_beside(heard, own, residual.slots[slot].floor)
+    if model.copies == 1:
+        return here, 0.0
+
+    other = other_slot(couplings, slot, len(residual.slots))
+    beamform(residual.rows[other], beam, heard)
+    set_check_bit(chirp, turned)
+    ahead = correlate(heard, turned, 0, size) * (1 / size)
+    # With halves A and B, the plain chirp gives A + B and the turned one A - iB; this is A + iB.
+    behind = (1 + 1j) * correlate(heard, chirp, 0, size) * (1 / size) - 1j * ahead
+    seen = max(squared(ahead), squared(behind))
+    there = size * own / noise_beside(heard, seen, residual.slots[other].floor)
+    strength = joint_strength((1.0, np.sqrt(seen / own)), (here, there))
+    return strength, 2 * there * (magnitude(ahead) - magnitude(behind)) / np.sqrt(own)
+
+
+@inline_kernel
+def noise_beside(heard: np.ndarray, chirp_power: float, floor: float) -> float:
+    """The power in a beam's row that is not the chirp's."""
+    size, whole = heard.shape[1], energy(heard)
+    return (max(whole - size * chirp_power, _LEAST_NOISE * whole) + floor) / (size - 1)
+
+
+@kernel
+def primary_preference(model: Model, phasors: np.ndarray, scratch: Scratch[DelayScratch]) -> float:
+    """How much more of the energy these phases keep as a primary copy's than as a secondary's."""
+    phases = scratch.phases
+    for bit in range(len(phases)):
+        phases[bit] = np.arctan2(phasors[bit].imag, phasors[bit].real)
+    as_primary = fit_delay(phases, 2, model.synchronous, scratch.turns, scratch.fits)[1]
+    phases[-1] -= np.pi / 2
+    return as_primary - fit_delay(phases, 2, model.synchronous, scratch.turns, scratch.fits)[1]

@@ -1,0 +1,1 @@
+"""Reading a device's bits, delay, frequency and channel, and cancelling it."""

@@ -1,0 +1,204 @@
+"""Fitting a device's channel and taking it out of its slots.
+
+A device adds sum over terms of outer(gains[term], polynomials[term] * signature) to a slot. A flat
+channel needs one term; more are added while they remove more than noise would.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
+from ....compiled.vectors import (
+    LANES,
+    aligned_zeros,
+    load,
+    store,
+)
+from ..core.algebra import (
+    TINY,
+    add_outer,
+    inner,
+    magnitude,
+    project,
+    squared,
+    unit,
+)
+from ..core.found import Found
+from ..core.model import Model
+from ..core.residual import Residual
+
+_LARGEST_TERM = 0.1  # share of a device's energy that a further term is likely to hold
+# Noise gives a term one unit for each gain, and rarely more than these two allow.
+_TERM_PER_GAIN, _TERM_SPARE = 2.5, 5
+_TURNED = 6  # squared deviations; a smaller turn between the copies costs less left out than fitted
+# Noise explains a squared difference between the copies of this much per antenna, and this besides.
+_GAP_PER_ANTENNA, _GAP_SPARE = 2, 3
+
+
+class CancelScratch(NamedTuple):
+    pattern: np.ndarray  # row
+    fitted: np.ndarray  # (2, antennas) a term's new gains in each copy
+
+
+def new_cancel_scratch(antennas: int, size: int) -> CancelScratch:
+    return CancelScratch(aligned_zeros(2, size), np.zeros((2, antennas), complex))
+
+
+@inline_kernel
+def write_pattern(model: Model, signature: np.ndarray, term: int, out: Written[np.ndarray]) -> None:
+    """The row that the term's gains multiply."""
+    for n in range(0, out.shape[1], LANES):
+        store(out, n, load(signature, n) * load(model.polynomials[term], n))
+
+
+@inline_kernel
+def note_change(found: Found, slot: int, before: float, residual: Written[Residual]) -> None:
+    """What one device's model gains, the others in the slot had partly soaked up."""
+    record = residual.slots[slot]
+    record.stale += abs(before - record.energy) * found.counts[slot] / residual.rows.shape[3]
+
+
+@kernel
+def put_back(
+    model: Model,
+    index: int,
+    residual: Written[Residual],
+    found: Written[Found],
+    scratch: Scratch[CancelScratch],
+) -> None:
+    """Undo the device's cancellation."""
+    device, pattern = found.devices[index], scratch.pattern
+    for copy in range(model.copies):
+        slot = device.slots[copy]
+        for term in range(device.terms):
+            write_pattern(model, found.signatures[index, copy], term, pattern)
+            gains = found.gains[term, index, copy]
+            residual.slots[slot].energy = add_outer(residual.rows[slot], 1.0, gains, pattern)
+            gains[:] = 0
+
+
+@kernel
+def touch_up(
+    model: Model,
+    index: int,
+    copy: int,
+    residual: Written[Residual],
+    found: Written[Found],
+    scratch: Scratch[CancelScratch],
+) -> None:
+    """Fit the device's gains again in one slot, and change nothing else."""
+    device, correction, pattern = found.devices[index], scratch.fitted[0], scratch.pattern
+    slot = device.slots[copy]
+    Y, before = residual.rows[slot], residual.slots[slot].energy
+    for term in range(device.terms):
+        write_pattern(model, found.signatures[index, copy], term, pattern)
+        project(Y, pattern, correction)
+        residual.slots[slot].energy = add_outer(Y, -1.0, correction, pattern)
+        gains = found.gains[term, index, copy]
+        for antenna in range(len(gains)):
+            gains[antenna] += correction[antenna]
+    note_change(found, slot, before, residual)
+
+
+@kernel
+def cancel(
+    model: Model,
+    index: int,
+    levels: tuple[float, float],
+    may_grow: bool,
+    residual: Written[Residual],
+    found: Written[Found],
+    scratch: Scratch[CancelScratch],
+) -> None:
+    """Fit the gains in all the device's slots together, and take what they gained out.
+
+    levels: the slots' residual power without the device.  may_grow: terms may be added.
+    """
+    device, fitted, size = found.devices[index], scratch.fitted, residual.rows.shape[3]
+    significant = _TERM_PER_GAIN * model.copies * fitted.shape[1] + _TERM_SPARE
+    fit_term(model, residual, found, index, 0, levels, scratch)
+    if model.copies == 2:
+        share_between_copies(levels, size, fitted, device)
+    replace_gains(model, index, 0, residual, found, scratch)
+    may_grow &= _LARGEST_TERM * device.strength > significant
+    for term in range(1, device.terms):
+        evidence = fit_term(model, residual, found, index, term, levels, scratch)
+        if evidence < significant and term == device.terms - 1:
+            fitted[:] = 0
+            device.terms, may_grow = term, False
+        replace_gains(model, index, term, residual, found, scratch)
+    while may_grow and device.terms < len(found.gains):
+        found.gains[device.terms, index, :] = 0
+        if fit_term(model, residual, found, index, device.terms, levels, scratch) < significant:
+            break
+        replace_gains(model, index, device.terms, residual, found, scratch)
+        device.terms += 1
+
+
+@kernel
+def fit_term(
+    model: Model,
+    residual: Residual,
+    found: Found,
+    index: int,
+    term: int,
+    levels: tuple[float, float],
+    scratch: Written[CancelScratch],
+) -> float:
+    """Put the term's least-squares gains in `scratch.fitted`; returns their energy over noise."""
+    evidence, pattern = 0.0, scratch.pattern
+    for copy in range(model.copies):
+        fitted, gains = scratch.fitted[copy], found.gains[term, index, copy]
+        write_pattern(model, found.signatures[index, copy], term, pattern)
+        project(residual.rows[found.devices[index].slots[copy]], pattern, fitted)
+        for antenna in range(len(gains)):
+            fitted[antenna] += gains[antenna]
+        evidence += pattern.shape[1] * inner(fitted, fitted).real / levels[copy]
+    return evidence
+
+
+@kernel
+def replace_gains(
+    model: Model,
+    index: int,
+    term: int,
+    residual: Written[Residual],
+    found: Written[Found],
+    scratch: Written[CancelScratch],
+) -> None:
+    """Make `scratch.fitted` the term's gains, in the record and in the residual."""
+    pattern = scratch.pattern
+    for copy in range(model.copies):
+        slot, fitted = found.devices[index].slots[copy], scratch.fitted[copy]
+        write_pattern(model, found.signatures[index, copy], term, pattern)
+        gains = found.gains[term, index, copy]
+        for antenna in range(len(gains)):
+            fitted[antenna], gains[antenna] = fitted[antenna] - gains[antenna], fitted[antenna]
+        residual.slots[slot].energy = add_outer(residual.rows[slot], -1.0, fitted, pattern)
+
+
+@kernel
+def share_between_copies(
+    levels: tuple[float, float], size: int, gains: Written[np.ndarray], device: Written[Any]
+) -> None:
+    """Pull the copies' gains (2, antennas) together, as far as noise explains their difference.
+
+    The oscillator may turn the channel between the slots, and motion may change it.
+    """
+    first, second, noise = gains[0], gains[1], (levels[0] + levels[1]) / size
+    overlap = inner(first, second)
+    device.rotation = np.arctan2(overlap.imag, overlap.real)
+    device.rotation_variance = noise / (2 * magnitude(overlap) + TINY)
+    rotation = unit(overlap) if device.rotation**2 > _TURNED * device.rotation_variance else 1 + 0j
+    difference = 0.0
+    for antenna in range(len(first)):
+        difference += squared(second[antenna] - rotation * first[antenna])
+    explained = (_GAP_PER_ANTENNA * len(first) + _GAP_SPARE) * noise
+    pull = min(1.0, explained / (difference + TINY)) / (levels[0] + levels[1])
+    for antenna in range(len(first)):
+        gap = pull * (second[antenna] - rotation * first[antenna])
+        first[antenna] += gap * rotation.conjugate() * levels[0]
+        second[antenna] -= gap * levels[1]

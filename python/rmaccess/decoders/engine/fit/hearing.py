@@ -1,0 +1,172 @@
+"""Hearing a cancelled device again: a beam on it in each slot, and its copies summed."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....compiled.kernels import Written, inline_kernel, kernel
+from ....compiled.vectors import (
+    LANES,
+    aligned_zeros,
+    conj,
+    load,
+    splat,
+    store,
+)
+from ..core.algebra import (
+    TINY,
+    beamform,
+    correlate,
+    energy,
+    inner,
+    magnitude,
+    squared,
+    unit,
+)
+from ..core.found import Found
+from ..core.model import Model
+from ..core.residual import Residual, levels_of
+from ..core.strength import joint_strength
+from .signature import write_clean
+from .steering import SteeringScratch, new_steering_scratch, steer
+
+_SURE_STRENGTH = 400  # above it, nulling interference could not change the reading
+_FEW_ANTENNAS = 8  # with more, nulling gains little and biases the margin
+_STEERING_STEPS = 3  # null about as many interferers
+_SOAKED_PER_DEVICE = 2  # dimensions of noise: by its gain, and by being the best of many chirps
+_LEAST_FREEDOM = 0.25  # share of the dimensions; a fuller slot says no more about its noise
+
+COPY = np.dtype(
+    [
+        ("gain", "c16"),  # the device's, in the beam
+        ("left", "c16"),  # the part of that which is still in the residual
+        ("expected", "f8"),  # the gain's size, were both copies alike
+        ("noise", "f8"),  # power in the beam
+    ],
+    align=True,
+)
+
+
+class Hearing(NamedTuple):
+    """What `hear` makes of a device. All but `target` and `combined` have an entry per copy."""
+
+    target: np.ndarray  # (antennas,) its gains, pooled over the copies
+    beams: np.ndarray  # (2, antennas)
+    heard: np.ndarray  # (2, 2, N) the residual in each beam
+    clean: np.ndarray  # (2, 2, N) its chirp with no impairment but the delay
+    copies: np.ndarray  # (2,) COPY
+    combined: np.ndarray  # row: the copies de-chirped and summed, constant if the reading is right
+    steering: SteeringScratch
+
+
+def new_hearing(antennas: int, size: int) -> Hearing:
+    return Hearing(
+        np.zeros(antennas, complex),
+        np.zeros((2, antennas), complex),
+        aligned_zeros(2, 2, size),
+        aligned_zeros(2, 2, size),
+        np.zeros(2, COPY),
+        aligned_zeros(2, size),
+        new_steering_scratch(antennas, size),
+    )
+
+
+@kernel
+def hear(
+    model: Model, residual: Residual, found: Found, index: int, hearing: Written[Hearing]
+) -> float:
+    """Fill `hearing`; returns the device's strength."""
+    device = found.devices[index]
+    levels = levels_of(residual, device.slots)
+    first, last = found.gains[0, index, 0], found.gains[0, index, model.copies - 1]
+    pool_gains(first, last, levels, hearing.target)
+    chirps = found.signatures[index]
+    if device.cfo != 0 or residual.tone_count[0] > 0:
+        write_clean(device, model.copies, hearing.clean)
+        chirps = hearing.clean
+    for copy in range(model.copies):
+        hear_copy(residual, found, index, copy, chirps[copy], min(levels), hearing)
+    combine_copies(model, found, index, chirps, min(levels), hearing)
+    return strength_of(hearing.copies[: model.copies], residual.rows.shape[3])
+
+
+@inline_kernel
+def pool_gains(
+    first: np.ndarray, second: np.ndarray, levels: tuple[float, float], out: Written[np.ndarray]
+) -> None:
+    """The two copies' gains, turned to agree and weighed by their slots' levels."""
+    turn, weight = unit(inner(second, first)), levels[0] / (levels[0] + levels[1])
+    for antenna in range(len(out)):
+        out[antenna] = (1 - weight) * first[antenna] + weight * turn * second[antenna]
+
+
+@inline_kernel
+def hear_copy(
+    residual: Residual,
+    found: Found,
+    index: int,
+    copy: int,
+    chirp: np.ndarray,
+    quieter_level: float,
+    hearing: Written[Hearing],
+) -> None:
+    device, record, beam = found.devices[index], hearing.copies[copy], hearing.beams[copy]
+    slot, heard = device.slots[copy], hearing.heard[copy]
+    antennas, size = len(beam), chirp.shape[1]
+    # Few samples for many antennas give a poor covariance, so it is loaded with a white one.
+    shrinkage = 2 * antennas / size
+    loading = shrinkage * quieter_level
+    nulls = 1 < antennas <= _FEW_ANTENNAS and device.strength < _SURE_STRENGTH
+    steps = min(antennas, _STEERING_STEPS) if nulls else 0
+    steer(residual.rows[slot], hearing.target, loading, steps, beam, hearing.steering)
+    beamform(residual.rows[slot], beam, heard)
+    record.left = correlate(heard, chirp, 0, size) * (1 / size)
+    record.gain = inner(beam, found.gains[0, index, copy]) + record.left
+    record.expected = magnitude(inner(beam, hearing.target)) + TINY
+    noise = noise_power(heard, record.left, found.counts[slot] / found.signatures.shape[1])
+    record.noise = (noise + loading) / (1 + shrinkage) + residual.slots[slot].floor / size
+
+
+@inline_kernel
+def noise_power(heard: np.ndarray, left: complex, devices: float) -> float:
+    """What is not the chirp's in a beam, allowing for what `devices` fits have soaked up."""
+    size = heard.shape[1]
+    freedom = max(size - 1 - _SOAKED_PER_DEVICE * devices, _LEAST_FREEDOM * size)
+    return max(energy(heard) - size * squared(left), 0.0) / freedom
+
+
+@inline_kernel
+def combine_copies(
+    model: Model,
+    found: Found,
+    index: int,
+    chirps: np.ndarray,
+    quieter_level: float,
+    hearing: Written[Hearing],
+) -> None:
+    """Each beam de-chirped, with the device put back, turned real and weighed by its noise."""
+    combined, size = hearing.combined, hearing.combined.shape[1]
+    to_unit_size = quieter_level / (inner(hearing.target, hearing.target).real + TINY)
+    for n in range(0, size, LANES):
+        store(combined, n, splat(0j))
+    for copy in range(model.copies):
+        record, heard, chirp = hearing.copies[copy], hearing.heard[copy], chirps[copy]
+        scale = unit(record.gain).conjugate() * (record.expected / record.noise * to_unit_size)
+        cancelled = record.gain - record.left
+        for n in range(0, size, LANES):
+            flat = load(heard, n) * conj(load(chirp, n)) + cancelled
+            store(combined, n, load(combined, n) + scale * flat)
+        for term in range(1, found.devices[index].terms):
+            bend = scale * inner(hearing.beams[copy], found.gains[term, index, copy])
+            for n in range(0, size, LANES):
+                store(combined, n, load(combined, n) + bend * load(model.polynomials[term], n))
+
+
+@inline_kernel
+def strength_of(copies: np.ndarray, size: int) -> float:
+    first, last = copies[0], copies[-1]
+    amplitudes = magnitude(first.gain) / first.expected, magnitude(last.gain) / last.expected
+    second = size * last.expected**2 / last.noise if len(copies) == 2 else 0.0
+    return joint_strength(amplitudes, (size * first.expected**2 / first.noise, second))

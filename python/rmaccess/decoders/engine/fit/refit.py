@@ -1,0 +1,161 @@
+"""Reading a cancelled device again, from all its copies, against the present residual."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
+from ....compiled.vectors import (
+    aligned_zeros,
+)
+from ..core.found import READ, UNREAD, UNSETTLED, Found
+from ..core.model import Model
+from ..core.residual import Residual, energies_of, levels_of
+from .cancellation import CancelScratch, cancel, new_cancel_scratch, note_change, put_back, touch_up
+from .delay import DelayScratch, fit_delay, measure_phases, new_delay_scratch
+from .frequency import (
+    STRONG,
+    FrequencyScratch,
+    leakage_step,
+    may_have_cfo,
+    new_frequency_scratch,
+    weigh_cfo,
+)
+from .hearing import Hearing, hear, new_hearing
+from .nearest import move_to_nearest
+from .signature import SignatureScratch, new_signature_scratch, set_phasors, write_signatures
+
+# In units of strength: what the old delay and frequency would leave in the residual.
+_WORTH_REWRITING = 0.5  # less than a fit of one real number takes from noise
+_UNSETTLED = 10  # so far that the next step will be worth taking too
+
+
+class FitScratch(NamedTuple):
+    hearing: Hearing
+    spectrum: np.ndarray  # row, for `move_to_nearest`
+    delay: DelayScratch
+    frequency: FrequencyScratch
+    signature: SignatureScratch
+    cancel: CancelScratch
+
+
+def new_fit_scratch(m: int, antennas: int) -> FitScratch:
+    size = 1 << m
+    return FitScratch(
+        new_hearing(antennas, size),
+        aligned_zeros(2, size),
+        new_delay_scratch(m),
+        new_frequency_scratch(size),
+        new_signature_scratch(size),
+        new_cancel_scratch(antennas, size),
+    )
+
+
+@kernel
+def refit(
+    model: Model,
+    index: int,
+    residual: Written[Residual],
+    found: Written[Found],
+    scratch: Scratch[FitScratch],
+) -> bool:
+    """Update the device's reading, strength and cancellation; returns whether its bits changed."""
+    device, hearing = found.devices[index], scratch.hearing
+    before, old_bits = energies_of(residual, device.slots), packed_turns(device.turns[: model.m])
+    tracks_cfo = device.status != UNREAD and may_have_cfo(model, residual, device)
+    strength = hear(model, residual, found, index, hearing)
+    if (model.copies == 1 or model.has_few_slots) and move_to_nearest(
+        model, hearing.combined, len(residual.slots), device, scratch.spectrum
+    ):
+        put_back(model, index, residual, found, scratch.cancel)
+        cancel_afresh(model, index, residual, found, scratch)
+        strength = hear(model, residual, found, index, hearing)
+    delta = read_bits(model, hearing.combined, strength, device, scratch.delay)
+    changed = device.status == UNREAD or packed_turns(device.turns[: model.m]) != old_bits
+    cfo = device.cfo if changed else 0.0
+    if tracks_cfo and not changed:
+        pull, information = leakage_step(
+            model, residual, device, found.signatures[index], hearing, scratch.frequency
+        )
+        cfo = weigh_cfo(pull, information, device)
+    cancel_as_read(model, index, delta, cfo, changed, residual, found, scratch)
+    for copy in range(model.copies):
+        note_change(found, device.slots[copy], before[copy], residual)
+    return changed
+
+
+@inline_kernel
+def read_bits(
+    model: Model,
+    combined: np.ndarray,
+    strength: float,
+    device: Written[Any],
+    scratch: Scratch[DelayScratch],
+) -> float:
+    """Set the device's turns, strength and margin from its de-chirped row; returns its delay."""
+    strength *= measure_phases(combined, device.phasors, scratch.phases)
+    delta, kept, kept_by_next = fit_delay(
+        scratch.phases, model.copies, model.synchronous, device.turns, scratch.fits
+    )
+    device.strength, device.margin = strength * kept, strength * (kept - kept_by_next)
+    return delta
+
+
+@inline_kernel
+def cancel_as_read(
+    model: Model,
+    index: int,
+    delta: float,
+    cfo: float,
+    changed: bool,
+    residual: Written[Residual],
+    found: Written[Found],
+    scratch: Scratch[FitScratch],
+) -> None:
+    """Cancel the device under its new reading, and set its status. changed: its bits have."""
+    device, size = found.devices[index], residual.rows.shape[3]
+    levels = levels_of(residual, device.slots)
+    # Either error is a phase ramp, across the band or the symbol, which leaves 1/12 of its square.
+    ramps = ((delta - device.delta) * size) ** 2 + (2 * np.pi * (cfo - device.cfo)) ** 2
+    moved = device.strength * ramps / 12
+    if changed or moved > _WORTH_REWRITING:
+        put_back(model, index, residual, found, scratch.cancel)
+        device.delta, device.cfo = delta, cfo
+        set_phasors(device, model.m)
+        write_signatures(model, residual, device, found.signatures[index], scratch.signature)
+    # Delay and frequency pull on each other, so a large step calls for another. Until they have
+    # settled, a polynomial would soak up their errors and hide them.
+    unsettled = not changed and moved > _UNSETTLED
+    cancel(model, index, levels, not (changed or unsettled), residual, found, scratch.cancel)
+    device.status = UNSETTLED if unsettled or (changed and device.strength > STRONG) else READ
+    device.read_level = 1 / (1 / levels[0] + 1 / levels[1])
+    if unsettled:
+        for slot in device.slots:
+            residual.slots[slot].stale += moved * min(levels)
+
+
+@kernel
+def cancel_afresh(
+    model: Model,
+    index: int,
+    residual: Written[Residual],
+    found: Written[Found],
+    scratch: Scratch[FitScratch],
+) -> None:
+    """Cancel a device that is in no slot's residual, by its phasors alone, over a flat channel."""
+    device = found.devices[index]
+    device.status, device.terms = UNREAD, 1
+    write_signatures(model, residual, device, found.signatures[index], scratch.signature)
+    for copy in range(model.copies):
+        found.gains[0, index, copy] = 0
+        touch_up(model, index, copy, residual, found, scratch.cancel)
+
+
+@kernel
+def packed_turns(turns: np.ndarray) -> int:
+    packed = 0
+    for turn in turns:
+        packed = packed * 4 + turn
+    return packed

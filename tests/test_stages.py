@@ -1,0 +1,215 @@
+"""Each compiled stage against the plain NumPy statement of it."""
+
+import numpy as np
+import pytest
+from engine_parts import Scene, call, gaussian, joined, random_chirp, split
+from scipy.linalg import hadamard
+
+import rmaccess
+from rmaccess.decoders.engine.accept import confidence
+from rmaccess.decoders.engine.accept import plain as accept
+from rmaccess.decoders.engine.clean import loading, survey
+from rmaccess.decoders.engine.clean import plain as clean
+from rmaccess.decoders.engine.core import algebra, chirps, residual, strength, transforms
+from rmaccess.decoders.engine.core.model import new_model
+from rmaccess.decoders.engine.find import beams, screen, search
+from rmaccess.decoders.engine.find import plain as find
+from rmaccess.decoders.engine.fit import (
+    cancellation,
+    delay,
+    frequency,
+    hearing,
+    nearest,
+    signature,
+    steering,
+)
+from rmaccess.decoders.engine.fit import plain as fit
+
+ANTENNAS = pytest.mark.parametrize("antennas", [1, 2, 16])
+close = np.testing.assert_allclose
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+@pytest.mark.parametrize("size", [8, 64, 128])
+def test_the_slot_products(rng, size):
+    Y, row, vector = gaussian(rng, 5, size), gaussian(rng, size), gaussian(rng, 5)
+    slot, gains, stream = split(Y), np.empty(5, complex), split(row * 0)
+    call(algebra.project)(slot, split(row), gains)
+    close(gains, Y @ row.conj() / size, atol=1e-5)
+    call(algebra.beamform)(slot, vector, stream)
+    close(joined(stream), vector.conj() @ Y, atol=1e-5)
+    energy = call(algebra.add_outer)(slot, -1.0, vector, split(row))
+    close(joined(slot), Y - np.outer(vector, row), atol=1e-5)
+    close(energy, np.sum(np.abs(Y - np.outer(vector, row)) ** 2), rtol=1e-5)
+    for step in algebra.project, algebra.beamform, algebra.add_outer:
+        assert "<8 x float>" in next(iter(call(step).inspect_llvm().values()))
+
+
+@pytest.mark.parametrize("length", [1, 2, 16, 32])
+def test_the_walsh_hadamard_transform(rng, length):
+    values = gaussian(rng, length, 8)
+    row = split(values.ravel())
+    call(transforms.walsh_hadamard)(row, 8 * length, 8)
+    close(joined(row).reshape(length, 8), hadamard(length) @ values, atol=1e-4)
+
+
+def test_the_survey_and_the_loading(rng):
+    symbols = (gaussian(rng, 32, 4, 64) * [[1], [1], [30], [1]]).astype(np.complex64)
+    weights, left = np.zeros(4, np.float32), residual.new_residual(32, 4, 64)
+    assert not call(survey.survey)(symbols, np.zeros((32, 4)), weights, np.zeros(64))[1]
+    close(weights, clean.antenna_weights(symbols, survey._NOISY_RATIO), rtol=1e-4)
+    tones = np.linalg.qr(gaussian(rng, 64, 2))[0].T
+    left.tones[:2], left.tone_count[0] = split(tones), 2
+    call(loading.load_symbols)(symbols, weights, left)
+    close(joined(left.rows), clean.without(symbols * weights[:, None], tones), atol=1e-5)
+
+
+def test_the_beams(rng):
+    Y = (gaussian(rng, 6, 3) * [30, 10, 3]) @ gaussian(rng, 3, 64)
+    streams = split(np.zeros((2, 64)))
+    call(beams.dominant_streams)(split(Y), np.sum(abs(Y) ** 2), 9, 1, streams, np.zeros(6, complex))
+    close(abs(joined(streams) @ find.dominant_streams(Y, 2).conj().T), np.eye(2), atol=1e-3)
+
+
+def test_the_selection_keeps_the_largest(rng):
+    metrics, chosen = (1 + rng.random(256)).astype(np.float32), np.zeros(16, np.int32)
+    count = call(search.select_best)(metrics, 16, chosen)
+    assert 12 <= count <= 16 and set(chosen[:count]) == set(np.argsort(-metrics)[:count])
+
+
+@pytest.mark.parametrize(("m", "width"), [(3, 8), (6, 8), (6, 32), (8, 16)])
+def test_the_search(rng, m, width):
+    P, b, couplings, _ = random_chirp(rng, m)
+    sequence = (fit.signature(P, b, 2.1) + 0.1 * gaussian(rng, 1 << m)) / 2 ** (m / 2)
+    paths = search.new_paths(m, width)
+    paths.streams[0] = split(sequence)
+    assert call(search.list_search)(paths, 1, 3, width, 1, False) == 1
+    found, phasors = np.zeros(m, int), np.zeros(m, complex)
+    call(search.read_path)(paths, 3, 0, found, phasors)
+    np.testing.assert_array_equal(found, couplings)
+    for bit in reversed(range(m)):
+        pattern, turn, sequence = find.fold(sequence)
+        assert found[bit] % (1 << bit) == pattern and abs(phasors[bit] - turn) < 0.02
+
+
+@ANTENNAS
+def test_the_screen(rng, antennas):
+    scene = Scene(rng, antennas)
+    Y = gaussian(rng, antennas, 1) * scene.chirps[:, None] + gaussian(rng, 2, antennas, 64)
+    scene.load(Y)
+    couplings, phasors = scene.device["couplings"][:6], scene.device["phasors"]
+    assert call(chirps.other_slot)(couplings, 5, 64) == scene.slots[1]
+    value, lead = call(screen.screen)(
+        scene.model, scene.residual, 5, couplings, phasors, scene.memory.scratch.find.screen
+    )
+    assert lead > 0 and value == pytest.approx(find.screen(*Y, scene.chirps[0]), rel=1e-3)
+
+
+@pytest.mark.parametrize(("m", "copies"), [(3, 2), (6, 1), (6, 2), (10, 2)])
+def test_the_delay_fit(rng, m, copies):
+    turns, read, fits = random_chirp(rng, m)[3], np.zeros(m, int), np.zeros(4 << m, np.float32)
+    exact = np.pi / 2 * turns - 2.1 * 2 ** np.arange(m)
+    delta, kept, by_next = call(delay.fit_delay)(exact, copies, False, read, fits)
+    assert (delta, kept) == pytest.approx((2.1, 1), abs=1e-4) and list(read) == list(turns)
+    assert by_next == pytest.approx(np.cos(np.pi / 8) ** 2, abs=0.03)
+    for phases in exact + 0.15 * rng.normal(size=(10, m)):
+        delta = call(delay.fit_delay)(phases, copies, False, read, fits)[0]
+        expected_delta, expected_turns = fit.fit_delay(phases, copies)
+        assert abs(delta - expected_delta) < 2e-4 and list(read) == list(expected_turns)
+
+
+@pytest.mark.parametrize("oversample", [1, 2])
+def test_a_frequency_shift(rng, oversample):
+    fmt, row, out = (
+        rmaccess.Format(cp=0, oversample=oversample),
+        gaussian(rng, 64),
+        split(np.zeros(64)),
+    )
+    call(signature.shift_frequency)(new_model(fmt), split(row), 0.13, out, split(np.zeros(128)))
+    close(joined(out), fit.shift_frequency(row, 0.13, 64 * oversample), atol=1e-4)
+    t = np.arange(64 * oversample) / (64 * oversample)
+    turned = rmaccess.modulate(fmt, row[None]) * np.exp(2j * np.pi * 0.13 * (t - t.mean()))
+    close(joined(out), rmaccess.demodulate(fmt, turned)[0], atol=1e-4)
+
+
+def test_the_steering(rng):
+    Y, target = gaussian(rng, 3, 64) + 5 * gaussian(rng, 3, 1) * gaussian(rng, 64), gaussian(rng, 3)
+    beam = np.zeros(3, complex)
+    call(steering.steer)(split(Y), target, 0.1, 3, beam, steering.new_steering_scratch(3, 64))
+    close(beam, fit.steer(Y, target, 0.1), atol=0.03)
+
+
+@ANTENNAS
+def test_the_hearing(rng, antennas):
+    scene, noise = Scene(rng, antennas), np.array([1, 9])
+    Y = 30 * gaussian(rng, antennas, 1) * (scene.chirps * [[1], [1j]])[:, None]
+    Y += gaussian(rng, 2, antennas, 64) * noise[:, None, None] ** 0.5
+    scene.cancel(Y)
+    heard = scene.scratch.hearing
+    value = call(hearing.hear)(scene.model, scene.residual, scene.found, 0, heard)
+    close(heard.copies["noise"], noise, rtol=0.4)
+    expected = fit.combine_copies(Y, scene.chirps, heard.beams, heard.copies["noise"])
+    close(
+        joined(heard.combined) / joined(heard.combined).sum(), expected / expected.sum(), rtol=2e-3
+    )
+    amplitudes = abs(np.einsum("ca,can,cn->c", heard.beams.conj(), Y, scene.chirps.conj())) / 64
+    close(value, accept.joint_strength(amplitudes, 64 / heard.copies["noise"]), rtol=0.01)
+
+
+@ANTENNAS
+def test_the_frequency_step(rng, antennas):
+    scene = Scene(rng, antennas)
+    sent = np.array([fit.shift_frequency(chirp, 0.03, 64) for chirp in scene.chirps])
+    scene.cancel(gaussian(rng, antennas, 1) * sent[:, None])
+    parts, heard = (scene.model, scene.residual), scene.scratch.hearing
+    call(hearing.hear)(*parts, scene.found, 0, heard)
+    pull, information = call(frequency.leakage_step)(
+        *parts, scene.device, scene.found.signatures[0], heard, scene.scratch.frequency
+    )
+    close(pull / information, [fit.leakage_step(sent[0], scene.chirps[0], 64), 0.03], rtol=0.01)
+
+
+@ANTENNAS
+def test_the_cancellation(rng, antennas):
+    scene = Scene(rng, antennas)
+    polynomials = scene.model.polynomials[:3]
+    channel = 10 * np.exp(2j * np.pi * rng.random((2, antennas, 3))) @ polynomials
+    Y = channel * [[[1]], [[3]]] * scene.chirps[:, None] + gaussian(rng, 2, antennas, 64)
+    scene.cancel(Y)
+    scene.device["strength"] = 1e4
+    changed = scene.residual, scene.found, scene.scratch.cancel
+    call(cancellation.cancel)(scene.model, 0, (1.0, 1.0), True, *changed)
+    assert scene.device["terms"] == 3
+    for copy, chirp in enumerate(scene.chirps):
+        gains = fit.fit_gains(Y[copy], chirp, polynomials)
+        close(scene.found.gains[:3, 0, copy], gains, atol=0.01)
+        close(scene.left[copy], Y[copy] - gains.T @ (polynomials * chirp), atol=0.02)
+    call(cancellation.put_back)(scene.model, 0, *changed)
+    close(scene.left, Y, atol=1e-4)
+
+
+@pytest.mark.parametrize("u", [0b11, 0b10110, 0b111001])
+def test_the_nearest_chirps(rng, u):
+    flat = 1j ** np.array([(u & n).bit_count() % 2 for n in range(64)]) + 0.5 * gaussian(rng, 64)
+    found = call(nearest.best_nearest)(split(flat), 1, split(flat * 0))[0]
+    assert found == fit.best_nearest(flat, range(1, 64)) == u
+
+
+def test_the_joint_strength():
+    amplitudes, precisions = (1.0, 0.7), (40.0, 15.0)
+    expected = accept.joint_strength(np.array(amplitudes), np.array(precisions))
+    close(call(strength.joint_strength)(amplitudes, precisions), expected)
+    assert call(strength.joint_strength)((1.0, 0.1), precisions) == 0
+
+
+@ANTENNAS
+@pytest.mark.parametrize(("value", "margin"), [(200, 20), (50, 20), (200, 1)])
+def test_the_confidence(rng, antennas, value, margin):
+    scene = Scene(rng, antennas)
+    scene.device["strength"], scene.device["margin"] = value, margin
+    expected = accept.confidence(value, margin, 45, antennas, confidence._HEAD_START)
+    close(call(confidence.confidence)(scene.found, 0, 45.0), expected)
