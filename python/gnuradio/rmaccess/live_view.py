@@ -58,9 +58,11 @@ class live_view(GuardedBlock):
 def _application() -> Any:
     try:
         from PyQt5.QtWidgets import QApplication
-    except ImportError:
+
+        from . import _view_charts  # noqa: F401
+    except ImportError as error:
         raise InputError(
-            "the live view needs PyQt5 (on Debian and Ubuntu, python3-pyqt5)"
+            f"the live view needs PyQt5 and pyqtgraph, as GNU Radio's Qt blocks do: {error}"
         ) from None
     has_screen = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")))
     if not QApplication.instance() and sys.platform == "linux" and not has_screen:
