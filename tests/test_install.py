@@ -12,11 +12,11 @@ pytestmark = [pytest.mark.slow, pytest.mark.timeout(500)]
 BARE = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "GRC_BLOCKS_PATH")}
 
 
-def run(*arguments, **options):
+def run(*arguments, status=0, **options):
     result = subprocess.run(
         arguments, env=BARE, capture_output=True, text=True, timeout=450, **options
     )
-    assert result.returncode == 0, result.stdout + result.stderr
+    assert result.returncode == status, result.stdout + result.stderr
     return result.stdout + result.stderr
 
 
@@ -28,10 +28,8 @@ def source(here):
 
 def check_install(prefix):
     program = prefix / "bin" / "gr-rmaccess"
-    # `paper`, since each install would compile `fast` anew.
-    assert "2 frames: lost" in run(
-        program, "demo", "--frames", "2", "--devices", "1000", "--decoder", "paper"
-    )
+    demo = run(program, "demo", "--frames", "2", "--devices", "1000")
+    assert "2 frames: lost 0.00%" in demo
     assert str(prefix) in run(
         program,
         "exec",
@@ -58,6 +56,18 @@ def test_pip_installs_the_wheel_and_a_git_url(here, source):
         run(*git, *step)
     run("venv/bin/pip", "install", f"git+file://{source}")
     check_install(here / "venv")
+    run("venv/bin/pip", "install", "--no-compile", "--no-deps", "numpy>=2")
+    if run(python, "-c", "import numpy; print(numpy.__version__)").startswith("1."):
+        assert "is too new" in run("venv/bin/gr-rmaccess", "doctor", status=1)
+
+
+def test_pip_leaves_numpy_2_alone_where_there_is_no_gnu_radio(here, source):
+    run(sys.executable, "-m", "venv", "venv")
+    run("venv/bin/pip", "install", "--no-compile", "numpy>=2,<2.3")
+    run("venv/bin/pip", "install", "--no-compile", source)
+    assert run("venv/bin/python", "-c", "import numpy; print(numpy.__version__)").startswith("2.")
+    assert "lost 0.00%" in run("venv/bin/gr-rmaccess", "sweep", "--frames", "1", "--workers", "1")
+    assert "absent from this Python" in run("venv/bin/gr-rmaccess", "doctor", status=1)
 
 
 def test_cmake_installs_and_uninstalls(here, source):

@@ -14,6 +14,7 @@ from .exec import block_folder
 
 OK, NOTE, PROBLEM = "ok", "note", "PROBLEM"
 Finding = tuple[str, str]
+_NUMPY_MISMATCH = ("initialization failed", "_array_api", "numpy")
 _PACKAGES = ("numpy", "scipy", "numba", "pyzmq", "orjson", "sigmf")
 
 
@@ -68,15 +69,19 @@ def _gnu_radio() -> Finding:
     works, answer = _ask("from gnuradio import gr; print(gr.version())")
     if works:
         return OK, f"{answer} imports with this NumPy"
-    if "No module named" in answer:
+    # Our blocks make a package called gnuradio even where GNU Radio is not installed.
+    if "No module named 'gnuradio" in answer or "cannot import name 'gr' from" in answer:
         return PROBLEM, (
-            "this interpreter cannot import it. Install GNU Radio 3.10, and make the venv from its "
-            "Python with --system-site-packages"
+            "it is absent from this Python, so the blocks cannot run. Install GNU Radio 3.10, and "
+            "make the venv from its Python with --system-site-packages"
         )
-    return PROBLEM, (
-        f"{answer}. The usual cause is a NumPy newer than the one that it was built with: "
-        "`pip uninstall numpy` in the venv brings the system's back"
-    )
+    if any(sign in answer.lower() for sign in _NUMPY_MISMATCH):
+        return PROBLEM, (
+            f"NumPy {importlib.metadata.version('numpy')} is too new ({answer}). GNU Radio cannot "
+            "load under a NumPy newer than it was built for: `pip uninstall numpy` in the venv "
+            "brings the system's back"
+        )
+    return PROBLEM, f"it is installed, but does not import: {answer}"
 
 
 def _blocks() -> Finding:
