@@ -130,6 +130,56 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: profile
+    label: Multipath profile
+    category: Real air
+    dtype: enum
+    default: None
+    options: [None, '"EPA"', '"EVA"', '"ETU"', '"TDL-A"', '"TDL-C"']
+    option_labels: [None, EPA, EVA, ETU, TDL-A, TDL-C]
+    hide: part
+-   id: delay_spread
+    label: TDL delay spread (s)
+    category: Real air
+    dtype: real
+    default: 100e-9
+    hide: ${ 'part' if 'TDL' in str(profile) else 'all' }
+-   id: neighbours
+    label: Neighbours
+    category: Real air
+    dtype: string
+    default: ''
+    hide: part
+-   id: filter_order
+    label: Transmit filter order
+    category: Real air
+    dtype: int
+    default: '0'
+    hide: part
+-   id: filter_hz
+    label: Filter cutoff (Hz)
+    category: Real air
+    dtype: raw
+    default: None
+    hide: part
+-   id: iq_image_db
+    label: I/Q image (dB)
+    category: Real air
+    dtype: raw
+    default: None
+    hide: part
+-   id: backoff_db
+    label: Amplifier back-off (dB)
+    category: Real air
+    dtype: raw
+    default: None
+    hide: part
+-   id: linewidth_hz
+    label: Linewidth (Hz)
+    category: Real air
+    dtype: real
+    default: '0'
+    hide: part
 
 inputs:
 -   domain: stream
@@ -171,7 +221,10 @@ templates:
             impairments=rmaccess.Impairments(
                 cfo_hz=${cfo_hz}, doppler_hz=${doppler_hz}, taps=${taps},
                 timing_offset=${timing_offset}, clock_ppm=${clock_ppm}, common_cfo_hz=${common_cfo_hz},
-                dc_db=${dc_db}, clip_db=${clip_db}, adc_bits=${adc_bits}),
+                dc_db=${dc_db}, clip_db=${clip_db}, adc_bits=${adc_bits},
+                profile=${profile}, delay_spread=${delay_spread if 'TDL' in str(profile) else None},
+                neighbours=${neighbours}, filter_order=${filter_order}, filter_hz=${filter_hz},
+                iq_image_db=${iq_image_db}, backoff_db=${backoff_db}, linewidth_hz=${linewidth_hz}),
         )
     callbacks:
     - set_background(rmaccess.${background}(${devices}, snr_db=${snr_db}))
@@ -190,5 +243,8 @@ documentation: |-
     Room for a beacon: set it when a transmitter sends one, and give that one a fixed delay.
     Later paths: (seconds, dB) pairs, such as [(300e-9, -6)].
     DC, Full scale: over the noise power; None for off. Converter bits needs Full scale.
+    Multipath profile: 3GPP's paths, in place of Later paths.
+    Neighbours: others in the band, of lora, fsk, ook, impulses, wideband and recording, such as lora:level=30:freq=2e5:duty=0.5+fsk.
+    Transmit filter order, Filter cutoff, I/Q image, Amplifier back-off, Linewidth: of each device's radio; 0 or None for off. A cutoff of None is the band's edge.
 
 file_format: 1

@@ -2,7 +2,7 @@
 
 from . import _bundled  # noqa: F401  first, since the rest may need what it provides
 from ._moved import old_module as __getattr__  # noqa: F401
-from .channel import Channel, Device, DeviceList, EqualSnr, Field, Impairments
+from .channel import Channel, Device, DeviceList, EqualSnr, Field, Impairments, Neighbour
 from .channel.metrics import Score, score
 from .decoders import make_decoder
 from .decoders.base import Decoder, Detections
@@ -29,6 +29,7 @@ __all__ = [
     "Impairments",
     "InputError",
     "Messages",
+    "Neighbour",
     "Score",
     "chirp_sequence",
     "demodulate",

@@ -30,6 +30,7 @@ MOVED = {
     "subscriber": "publishing.subscriber",
     "text": "support.text",
     "tree_code": "waveform.tree_code",
+    "recordings.diagnosis": "timing.diagnosis",
     "timing.resampling": "sampling.resampling",
     "timing.window": "sampling.window",
     "decoders.findpb": "decoders.paper.findpb",

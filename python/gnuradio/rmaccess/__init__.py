@@ -1,6 +1,6 @@
 """GNU Radio blocks for grant-free massive access with Reed-Muller chirps; see docs/blocks.md."""
 
-from rmaccess import Device, DeviceList, EqualSnr, Field, Format, Impairments
+from rmaccess import Device, DeviceList, EqualSnr, Field, Format, Impairments, Neighbour
 
 from .channel_emulator import channel_emulator
 from .decoder import decoder
@@ -17,6 +17,7 @@ __all__ = [
     "Field",
     "Format",
     "Impairments",
+    "Neighbour",
     "channel_emulator",
     "decoder",
     "front_end",

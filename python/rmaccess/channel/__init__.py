@@ -2,6 +2,7 @@
 
 from .channel import DELAY_MODELS, Channel
 from .impairments import Impairments
+from .neighbours import Neighbour
 from .populations import Device, DeviceList, Draw, EqualSnr, Field, Population
 
 __all__ = [
@@ -13,5 +14,6 @@ __all__ = [
     "EqualSnr",
     "Field",
     "Impairments",
+    "Neighbour",
     "Population",
 ]

@@ -14,14 +14,18 @@ from ..waveform.encoder import encode, payload_value, random_payloads
 from ..waveform.format import MAX_ANTENNAS, Format
 from ..waveform.messages import Messages, mean_power
 from ..waveform.ofdm import demodulate, wrap
+from .emissions import Emitter
 from .impairments import Impairments
+from .neighbours import as_neighbours
 from .populations import Device, DeviceList, Draw, Population
 from .propagation import Path, add_stream, add_symbols
 from .radio import Radio
+from .transmitters import draw_transmitters, filter_poles
 
 DELAY_MODELS = ("physical", "circle")
 _PAPER_MAX_DELAY = 0.15  # of a symbol: 10 microseconds at 15 kHz
 _DOPPLER_RAYS = 6
+_RADIO_SEEDS, _NEIGHBOUR_SEEDS = 3, 4  # 0 to 2 are the devices, the paths and the noise
 
 
 class Channel:
@@ -36,6 +40,8 @@ class Channel:
 
     `population` may be replaced between frames.
     """
+
+    _neighbours: Sequence[Emitter] = ()  # for channels that were pickled without any
 
     def __init__(
         self,
@@ -70,6 +76,11 @@ class Channel:
         self._frames = 0
         self._spill = np.zeros((self.antennas, 0), np.complex64)
         self._radio = self._new_radio()
+        filter_poles(fmt, self._impairments)  # so that a bad cutoff fails now
+        self._neighbours = [
+            Emitter(fmt, neighbour, self.antennas, [self._seed, number, _NEIGHBOUR_SEEDS])
+            for number, neighbour in enumerate(as_neighbours(self._impairments.neighbours))
+        ]
         listed = population.devices if isinstance(population, DeviceList) else ()
         for device in (*self._transmitters, *listed):
             self._check_device(device)
@@ -142,17 +153,9 @@ class Channel:
         chirps = encode(fmt, payloads)
         positions, sequences = placed_sequences(fmt, chirps)
 
-        streamed, period = len(payloads) - len(background), lead + fmt.frame_samples
-        tail = math.ceil(max(path.delay.max(initial=0) for path in paths) * fmt.sample_rate)
-        air = np.zeros((self.antennas, period + tail), np.complex64)
-        for path in paths:
-            others = path.take(slice(own, None))
-            add_symbols(fmt, air[:, lead:], others, positions[streamed:], sequences[streamed:])
-            for row, stream in enumerate(streams):
-                add_stream(fmt, air, path.take(slice(row, row + 1)), stream, lead)
-        if self._noise:
-            level = math.sqrt(self.noise_power * fmt.oversample)
-            air[:, :period] += level * _rayleigh(noise_rng, self.antennas, period)
+        streamed = len(payloads) - len(background)
+        air = self._superpose(index, paths, streams, positions[streamed:], sequences[streamed:])
+        self._add_noise_and_neighbours(index, air[:, : lead + fmt.frame_samples], noise_rng)
 
         h = self._gain_at([path.take(senders) for path in paths], positions[:, 0])
         if streamed:  # h includes the amplitude that the stream gave the chirp
@@ -167,6 +170,39 @@ class Channel:
             payloads, chirps, h, delta[senders], direct.cfo_hz[senders], in_cell, no_confidence,
             self.noise_power,
         )  # fmt: skip
+
+    def _superpose(
+        self,
+        index: int,
+        paths: list[Path],
+        streams: Sequence[np.ndarray],
+        positions: np.ndarray,
+        sequences: np.ndarray,
+    ) -> np.ndarray:
+        """The streams, which have the paths' first rows, and the other devices' symbols."""
+        fmt, lead, others = self.fmt, self._lead, slice(len(streams), None)
+        rng = np.random.default_rng([self._seed, index, _RADIO_SEEDS])
+        radios = draw_transmitters(fmt, self._impairments, len(paths[0].h), rng)
+        tail = math.ceil(max(path.delay.max(initial=0) for path in paths) * fmt.sample_rate)
+        length = lead + fmt.frame_samples + tail + (radios.tail if radios else 0)
+        air = np.zeros((self.antennas, length), np.complex64)
+        for path in paths:
+            theirs = radios and radios.take(others)
+            add_symbols(fmt, air[:, lead:], path.take(others), positions, sequences, theirs)
+            for row, stream in enumerate(streams):
+                one = slice(row, row + 1)
+                add_stream(fmt, air, path.take(one), stream, lead, radios and radios.take(one))
+        return air
+
+    def _add_noise_and_neighbours(
+        self, index: int, air: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        if self._noise:
+            air += math.sqrt(self.noise_power * self.fmt.oversample) * _rayleigh(rng, *air.shape)
+        for neighbour in self._neighbours:
+            air += math.sqrt(self.noise_power) * neighbour.samples(
+                index * air.shape[1], air.shape[1]
+            )
 
     def _direct_path(self, draw: Draw, rng: np.random.Generator) -> Path:
         count, amplitude = len(draw.snr), np.sqrt(draw.snr * self.noise_power)
@@ -188,7 +224,7 @@ class Channel:
 
     def _scatter(self, direct: Path, draw: Draw, rng: np.random.Generator) -> list[Path]:
         """The direct path and the later taps, each split into rays if there is Doppler."""
-        taps, doppler_hz = self._impairments.taps, self._impairments.doppler_hz
+        taps, doppler_hz = self._impairments.later_paths, self._impairments.doppler_hz
         share = 1 / math.sqrt(1 + sum(10 ** (gain / 10) for _, gain in taps))
         mean_amplitude = share * np.sqrt(draw.snr * self.noise_power)[:, None]
         for row, device in enumerate(draw.fixed):

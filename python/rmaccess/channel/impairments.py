@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from ..support.checks import real_number, whole_number
 from ..support.errors import InputError
+from .neighbours import Neighbour, as_neighbours
+from .profiles import profile_taps
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,17 @@ class Impairments:
     doppler_hz: the largest Doppler shift; its paths fade in time with Clarke's spectrum.
     taps: later paths as (seconds after the first, dB relative to the first). Each fades on its own
         at each antenna, and the mean power of all the paths together stays the same.
+    profile: 3GPP's taps instead: "EPA", "EVA", "ETU", "TDL-A" or "TDL-C".
+    delay_spread: the RMS of the last two, in seconds; by default 100e-9.
+
+    Of each device's radio:
+
+    filter_order, filter_hz: a Butterworth filter and its cutoff, by default the band's edge.
+    iq_image_db: the power of the mirror image that I/Q imbalance makes, such as -30.
+    backoff_db: how far its mean power is below the amplifier's saturation.
+    linewidth_hz: the full width that phase noise gives its carrier.
+
+    neighbours: other users of the band, as `Neighbour`s or as text, such as "lora:duty=0.5".
 
     Of the receiving radio, in this order:
 
@@ -37,6 +50,14 @@ class Impairments:
     dc_db: float | None = None
     clip_db: float | None = None
     adc_bits: int = 0
+    profile: str | None = None
+    delay_spread: float | None = None
+    iq_image_db: float | None = None
+    linewidth_hz: float = 0.0
+    backoff_db: float | None = None
+    filter_order: int = 0
+    filter_hz: float | None = None
+    neighbours: str | Sequence[Neighbour] = ()
 
     def __post_init__(self) -> None:
         real_number("cfo_hz", self.cfo_hz, 0)
@@ -44,9 +65,22 @@ class Impairments:
         real_number("timing_offset", self.timing_offset, 0, 10)
         real_number("clock_ppm", self.clock_ppm, -1e4, 1e4)
         real_number("common_cfo_hz", self.common_cfo_hz)
-        for name, level in ("dc_db", self.dc_db), ("clip_db", self.clip_db):
-            if level is not None:
-                real_number(name, level, -200, 200)
+        real_number("linewidth_hz", self.linewidth_hz, 0)
+        for name, highest in (
+            ("dc_db", 200),
+            ("clip_db", 200),
+            ("backoff_db", 200),
+            ("iq_image_db", 0),
+        ):
+            if getattr(self, name) is not None:
+                real_number(name, getattr(self, name), -200, highest)
+        order = whole_number("filter_order", self.filter_order, 0, 10)
+        if (
+            self.filter_hz is not None
+            and real_number("filter_hz", self.filter_hz, above=0)
+            and not order
+        ):
+            raise InputError("filter_hz needs a filter_order")
         if whole_number("adc_bits", self.adc_bits, 0, 24) and self.clip_db is None:
             raise InputError("adc_bits needs clip_db, which sets the converter's full scale")
         try:
@@ -60,4 +94,12 @@ class Impairments:
             )
             for delay, gain in pairs
         )
+        if profile_taps(self.profile, self.delay_spread) and taps:
+            raise InputError("give either a profile or taps, not both")
         object.__setattr__(self, "taps", taps)
+        object.__setattr__(self, "neighbours", as_neighbours(self.neighbours))
+
+    @property
+    def later_paths(self) -> Sequence[tuple[float, float]]:
+        """The taps, or the profile's."""
+        return self.taps or profile_taps(self.profile, self.delay_spread)

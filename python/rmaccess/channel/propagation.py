@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..waveform.format import Format
+from ..waveform.messages import mean_power
 from ..waveform.ofdm import delay_ramp, demodulate, modulate, phasors
+from .transmitters import Transmitters
 
 _BATCH_SAMPLES = 1 << 19  # bounds the memory of one batch of waveforms
 
@@ -29,7 +31,12 @@ class Path(NamedTuple):
 
 
 def add_symbols(
-    fmt: Format, out: np.ndarray, path: Path, positions: np.ndarray, sequences: np.ndarray
+    fmt: Format,
+    out: np.ndarray,
+    path: Path,
+    positions: np.ndarray,
+    sequences: np.ndarray,
+    radios: Transmitters | None = None,
 ) -> None:
     """Add symbols (n, k, N), sent at positions (n, k), to out (antennas, >= frame + delay).
 
@@ -38,6 +45,9 @@ def add_symbols(
     """
     lag = np.ceil(path.delay * fmt.sample_rate - 1e-9).astype(int)
     delta = 2 * np.pi * fmt.spacing * (path.delay + path.cyclic_delay - lag / fmt.sample_rate)
+    length = fmt.symbol_samples + (radios.tail if radios else 0)
+    middle = fmt.symbol_samples - fmt.subcarriers * fmt.oversample // 2
+    phases = radios.phases(positions * fmt.symbol_samples, length, middle) if radios else None
     starts = (positions * fmt.symbol_samples + lag[:, None]).ravel()
     sequences = sequences.reshape(-1, fmt.subcarriers)
     order = np.argsort(starts, kind="stable")
@@ -45,17 +55,30 @@ def add_symbols(
     for first in range(0, len(order), batch):
         rows = order[first : first + batch]
         device, start = rows // positions.shape[1], starts[rows]
-        waves = modulate(fmt, (sequences[rows] * delay_ramp(fmt, delta[device]))[:, None])
+        delayed = sequences[rows] * delay_ramp(fmt, delta[device])
+        if radios:
+            waves = radios.modulate(fmt, delayed, (lag - path.delay * fmt.sample_rate)[device])
+            walks = None if phases is None else phases.reshape(-1, length)[rows]
+            waves = radios.take(device).distort(waves, np.sqrt(mean_power(delayed)), walks)
+        else:
+            waves = modulate(fmt, delayed[:, None])
         if path.cfo_hz.any():
             turn = 2 * np.pi * path.cfo_hz[device] / fmt.sample_rate
-            waves *= phasors(turn, start, fmt.symbol_samples)
+            waves *= phasors(turn, start, length)
         h = path.h[device].astype(np.complex64)
         edges = [0, *(np.flatnonzero(np.diff(start)) + 1), len(rows)]
         for low, high in zip(edges, edges[1:], strict=False):
-            out[:, start[low] : start[low] + fmt.symbol_samples] += h[low:high].T @ waves[low:high]
+            out[:, start[low] : start[low] + length] += h[low:high].T @ waves[low:high]
 
 
-def add_stream(fmt: Format, out: np.ndarray, path: Path, samples: np.ndarray, lead: int) -> None:
+def add_stream(
+    fmt: Format,
+    out: np.ndarray,
+    path: Path,
+    samples: np.ndarray,
+    lead: int,
+    radio: Transmitters | None = None,
+) -> None:
     """Add one transmitter's samples, `lead` of preamble and then a frame, over a path of one row.
 
     Whole OFDM symbols are delayed exactly; anything else by band-limited interpolation.
@@ -64,12 +87,18 @@ def add_stream(fmt: Format, out: np.ndarray, path: Path, samples: np.ndarray, le
     error = np.abs(modulate(fmt, symbols) - samples[lead:]).max()
     if error <= 1e-4 * np.abs(samples).max():
         used = np.flatnonzero(symbols.any(axis=1))
-        add_symbols(fmt, out[:, lead:], path, used[None], symbols[used][None])
+        add_symbols(fmt, out[:, lead:], path, used[None], symbols[used][None], radio)
         samples = samples[:lead]
     if samples.any():
         length = out.shape[1]
         delay = (path.delay[0] + path.cyclic_delay[0]) * fmt.sample_rate
         ramp = np.exp(-2j * np.pi * np.fft.fftfreq(2 * length, 1) * delay)
+        if radio:
+            ramp *= radio.response(2 * np.pi * np.fft.fftfreq(2 * length, 1))
         delayed = np.fft.ifft(np.fft.fft(samples, 2 * length) * ramp)[:length]
+        if radio:
+            walk = radio.phases(np.zeros((1, 1), int), length, lead)
+            rms = np.sqrt(mean_power(samples[None, samples != 0]))
+            delayed = radio.distort(delayed[None], rms, None if walk is None else walk[0])[0]
         turn = np.exp(2j * np.pi * path.cfo_hz[0] / fmt.sample_rate * (np.arange(length) - lead))
         out += np.outer(path.h[0], delayed * turn)

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from ..recordings.diagnosis import diagnose
 from ..recordings.model import Recording
 from ..recordings.opening import open_recording
 from ..recordings.reader import Chunk, convert, read_chunks
 from ..support.checks import given, real_number
 from ..support.errors import InputError
 from ..timing import TIMINGS
+from ..timing.diagnosis import diagnose
 from ..timing.find_start import find_start, samples_to_find_start
 from ..timing.stream import checked_offset, checked_rate, same_rate
 from ..waveform.format import Format

@@ -8,6 +8,8 @@ from dataclasses import fields
 from typing import Any
 
 from ..channel import DELAY_MODELS
+from ..channel.neighbours import KINDS
+from ..channel.profiles import PROFILES
 from ..decoders import DECODERS, DEFAULT_DECODER
 from ..support.checks import given
 from ..support.errors import InputError
@@ -66,6 +68,20 @@ def add_channel_options(parser: argparse.ArgumentParser, antennas: int, devices:
     add("--cfo-hz", type=float, help="each device's frequency offset is uniform within +- this")
     add("--doppler-hz", type=float, help="largest Doppler shift")
     add("--taps", type=_taps, metavar="SECONDS:DB[+...]", help="later paths, such as 300e-9:-6")
+    add("--profile", metavar="NAME", help=f"3GPP's paths instead: {', '.join(PROFILES)}")
+    add("--delay-spread", type=float, metavar="SECONDS", help="of TDL-A and TDL-C (default 100e-9)")
+    add("--filter-order", type=int, help="of each device's Butterworth filter")
+    add("--filter-hz", type=float, help="its cutoff (default: the band's edge)")
+    add("--iq-image-db", type=float, help="each device's I/Q image, such as -30")
+    add(
+        "--backoff-db", type=float, help="each device's mean power below its amplifier's saturation"
+    )
+    add("--linewidth-hz", type=float, help="each device's phase noise")
+    add(
+        "--neighbours",
+        metavar="KIND[:SETTING=VALUE...][+...]",
+        help=f"others in the band, of {', '.join(KINDS)}; such as lora:level=30:freq=2e5:duty=0.5",
+    )
     add("--timing-offset", type=float, metavar="SECONDS", help="everything arrives this late")
     add("--clock-ppm", type=float, help="the receiver's sample clock runs this fast")
     add("--common-cfo-hz", type=float, help="the receiver's own frequency offset")

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..decoders import make_decoder
 from ..support.errors import InputError
-from ..timing.beacon import beacon_samples, find_beacon
-from ..timing.find_start import find_start
 from ..waveform.format import Format
 from ..waveform.ofdm import demodulate
+from .beacon import beacon_samples, find_beacon
+from .find_start import find_start
 
 
 def diagnose(fmt: Format, head: np.ndarray, timing: str, offset: int) -> str:
