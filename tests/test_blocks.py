@@ -305,3 +305,21 @@ def test_a_rewound_source_decodes_again_after_a_restart():
     finish(graph)
     expected = {(k + base, payload) for k, payload in sent if k < 3 for base in (0, 4)}
     assert sink.error is None and messages_of(map(json.loads, lines)) == expected
+
+
+@pytest.mark.parametrize(
+    ("neighbours", "level"), [("", None), ("lora:level=20", 20), ("wideband", 20)]
+)
+def test_the_statistics_show_interference(neighbours, level):
+    graph, fmt = gr.top_block(), rmaccess.Format()
+    air = {
+        "background": rmaccess.EqualSnr(10),
+        "impairments": rmaccess.Impairments(neighbours=neighbours),
+    }
+    emulator = rmaccess.channel_emulator(fmt, transmitters=0, frames=20, **air)
+    receiver = rmaccess.receiver(fmt, endpoint="")
+    graph.connect(emulator, receiver)
+    finish(graph)
+    stats = receiver.decoder.stats()
+    assert stats["disturbed"] == (20 if level else 0)
+    assert stats["interference_db"] == (level and pytest.approx(level, abs=1.5))

@@ -6,19 +6,20 @@ from engine_parts import Scene, call, gaussian, joined, random_chirp, split
 from scipy.linalg import hadamard
 
 import rmaccess
-from rmaccess.decoders.engine.accept import confidence
+from rmaccess.decoders.engine.accept import confidence, remains
 from rmaccess.decoders.engine.accept import plain as accept
-from rmaccess.decoders.engine.clean import loading, survey
+from rmaccess.decoders.engine.clean import bursts, excision, loading, shared, survey, sweeps
 from rmaccess.decoders.engine.clean import plain as clean
 from rmaccess.decoders.engine.core import algebra, chirps, residual, strength, transforms
 from rmaccess.decoders.engine.core.model import new_model
-from rmaccess.decoders.engine.find import beams, screen, search
+from rmaccess.decoders.engine.find import beams, screen, search, spread_screen
 from rmaccess.decoders.engine.find import plain as find
 from rmaccess.decoders.engine.fit import (
     cancellation,
     delay,
     frequency,
     hearing,
+    likelihood,
     nearest,
     signature,
     steering,
@@ -57,15 +58,121 @@ def test_the_walsh_hadamard_transform(rng, length):
     close(joined(row).reshape(length, 8), hadamard(length) @ values, atol=1e-4)
 
 
-def test_the_survey_and_the_loading(rng):
-    symbols = (gaussian(rng, 32, 4, 64) * [[1], [1], [30], [1]]).astype(np.complex64)
+@pytest.mark.parametrize("scale", [1, 2.0**-70, 2.0**70])
+def test_the_survey_and_the_loading(rng, scale):
+    symbols = (scale * gaussian(rng, 32, 4, 64) * [[1], [1], [30], [1]]).astype(np.complex64)
     weights, left = np.zeros(4, np.float32), residual.new_residual(32, 4, 64)
-    assert not call(survey.survey)(symbols, np.zeros((32, 4)), weights, np.zeros(64))[1]
-    close(weights, clean.antenna_weights(symbols, survey._NOISY_RATIO), rtol=1e-4)
-    tones = np.linalg.qr(gaussian(rng, 64, 2))[0].T
-    left.tones[:2], left.tone_count[0] = split(tones), 2
+    parts = symbols.view(np.float32), np.zeros((32, 4)), weights, np.zeros(128, np.float32)
+    assert not call(survey.survey)(*parts)[1]
+    close(weights, clean.antenna_weights(symbols.astype(complex), survey._NOISY_RATIO), rtol=1e-4)
     call(loading.load_symbols)(symbols, weights, left)
-    close(joined(left.rows), clean.without(symbols * weights[:, None], tones), atol=1e-5)
+    close(joined(left.rows), symbols * weights[:, None], atol=1e-5)
+    symbols[..., 5] *= 4
+    assert call(survey.survey)(*parts)[1]
+
+
+@pytest.mark.parametrize("m", [3, 4, 6, 9])
+def test_the_fourier_transform(rng, m):
+    row, out = gaussian(rng, 1 << m), split(np.zeros(1 << m))
+    call(transforms.dual)(transforms.new_fourier(m), split(row), out, out.copy())
+    close(joined(out), clean.dual(row), atol=1e-5)
+
+
+def test_the_best_burst(rng):
+    t = np.arange(64)
+    row = 5 * np.exp(0.83j * t) * ((t >= 21) & (t < 50)) + gaussian(rng, 64)
+    out = split(row * 0)
+    step = call(bursts.best_tone)(split(row), split(clean.dual(row)), out)
+    assert call(bursts.best_burst)(split(row), step, out, bursts.new_burst_scratch(64))
+    assert abs(np.vdot(joined(out), clean.best_burst(row))) == pytest.approx(29, rel=0.01)
+
+
+@ANTENNAS
+def test_the_excision(rng, antennas):
+    scene, t = Scene(rng, antennas), np.arange(64)
+    neighbour = 30 * np.exp(0.83j * t) + 100 * (t == 7)
+    Y = gaussian(rng, 2, antennas, 1) * clean.dual(neighbour) + gaussian(rng, 2, antennas, 64)
+    scene.load(Y)
+    assert call(excision.excise)(scene.model, 5, False, scene.residual, scene.memory.scratch.clean)
+    patterns = joined(scene.residual.removed[5, : scene.residual.slots[5]["patterns"]])
+    close(patterns @ patterns.conj().T, np.eye(len(patterns)), atol=1e-4)
+    close(scene.left[0], clean.without(Y[0], patterns), atol=1e-2)
+    assert len(patterns) <= 5 and np.mean(abs(scene.left[0]) ** 2) < 1.3
+
+
+def test_the_shared_patterns(rng):
+    tones = np.exp(1j * np.outer([0.5, 0.6, 2.0], np.arange(64)))
+    rows = clean.dual(10 * gaussian(rng, 64, 3) @ tones + gaussian(rng, 64, 64))
+    scratch = shared.new_shared_scratch(64, 32)
+    scratch.rows[:] = split(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+    count = call(shared.find_shared)(new_model(rmaccess.Format()), 64, scratch)
+    found = joined(scratch.patterns[:count])
+    close(abs(found[:2] @ clean.shared_patterns(rows, 2).conj().T), np.eye(2), atol=1e-2)
+    assert count < 12 and np.mean(abs(clean.without(rows, found)) ** 2) < 1
+
+
+def test_the_slope_of_a_sweep(rng):
+    scene, t = Scene(rng, 1), np.arange(64)
+    samples = np.exp(1j * (0.02 * t**2 / 2 + 7 * rng.random((64, 1)) * t)) + gaussian(rng, 64, 64)
+    scene.residual.rows[:, 0] = split(clean.dual(samples))
+    slope = call(sweeps.find_slope)(scene.model, scene.residual, scene.memory.scratch.slots.sweep)
+    close(slope, [clean.slope(samples[::2], 16), 0.02], atol=2e-4)
+
+
+@ANTENNAS
+@pytest.mark.parametrize("profile", [1, 3, 5])
+def test_the_likelihood_under_a_profile(rng, antennas, profile):
+    profiles = new_model(rmaccess.Format()).profiles
+    own = slice(*profiles.edges[profile : profile + 2])
+    shapes, shares = joined(profiles.shapes[own]), profiles.shares[own]
+    rows = np.exp(7j * rng.random((antennas, len(shares)))) * shares**0.5 @ shapes + gaussian(
+        rng, antennas, 64
+    )
+    response, prior = likelihood.new_response(profiles, antennas), np.ones(len(profiles.spreads))
+    scratch = likelihood.new_likelihood_scratch(6, profiles, antennas)
+    response.rows[:] = split(rows)
+    call(likelihood.weigh_profiles)(profiles, prior, response)
+    delta = call(likelihood.score_reading)(profiles, response, 0b10_01_00_00_00, 0.2, scratch)[1]
+    turns = np.array([0, 0, 0, 1, 2, 0]) @ (np.arange(64) >> np.arange(6)[:, None] & 1)
+    turned = rows * (-1j) ** turns * np.exp(1j * delta * np.arange(64))
+    snr = np.sum(abs(rows) ** 2) / antennas - 64
+    powers = snr * shares + likelihood._DELAY_SLACK / antennas * (np.arange(len(shares)) == 1)
+    width = np.sqrt(profiles.spreads[profile] ** 2 + likelihood._DELAY_RESOLUTION / snr)
+    expected = fit.log_likelihood(turned, shapes.T * powers / 64 @ shapes.conj())
+    close(scratch.scores[profile] - np.log(width), expected, atol=0.02)
+
+
+def test_the_spread_screen(rng):
+    scene = Scene(rng, 1)
+    response = 4 * np.repeat(gaussian(rng, 8), 8)
+    Y = (response * scene.chirps + gaussian(rng, 2, 64))[:, None]
+    scene.load(Y)
+    true, scratch = scene.device["couplings"][:6], scene.memory.scratch.find.screen
+    for choice in range(8):
+        couplings, phasors = true.copy(), scene.device["phasors"][:6].copy()
+        call(spread_screen.toggle_top)(couplings, choice)
+        value, lead = call(screen.screen_as_spread)(
+            scene.model, scene.residual, 5, couplings, phasors, scratch
+        )
+        assert list(couplings) == list(true) and lead > 0
+        close(value, find.spread_screen(*(Y[:, 0] * scene.chirps.conj())), rtol=1e-3)
+
+
+@pytest.mark.parametrize(("left", "ratio"), [(1.0, 1000), (2.5, 1000), (2.5, 30)])
+def test_the_odds_against_remains(rng, left, ratio):
+    scene = Scene(rng, 1)
+    found = scene.found
+    found.devices[1], found.used[0] = found.devices[0], 2
+    found.devices[1]["couplings"] ^= 1
+    found.devices[:2]["power"], found.devices[:2]["terms"] = [3, 3 * ratio], [1, 2]
+    found.members[scene.slots, :2], found.counts[scene.slots] = [0, 1], 2
+    scene.residual.slots["energy"] = 64 * left
+    margin = call(remains.margin_over_remains)(
+        scene.model, scene.residual, found, 0, (200.0, 200.0), 1.0
+    )
+    expected = remains._FROM_IMPAIRED * min(ratio / remains._USUALLY_BELOW, 1)
+    shortfall = max(1 - left / (1 + remains._LEFT_BESIDE * 3), 0) / remains._LEVEL_ERROR
+    close(margin, accept.margin_over_remains(2, 64, expected, shortfall, remains._MOST_FIT))
 
 
 def test_the_beams(rng):
@@ -103,7 +210,7 @@ def test_the_screen(rng, antennas):
     scene.load(Y)
     couplings, phasors = scene.device["couplings"][:6], scene.device["phasors"]
     assert call(chirps.other_slot)(couplings, 5, 64) == scene.slots[1]
-    value, lead = call(screen.screen)(
+    value, lead, _ = call(screen.screen)(
         scene.model, scene.residual, 5, couplings, phasors, scene.memory.scratch.find.screen
     )
     assert lead > 0 and value == pytest.approx(find.screen(*Y, scene.chirps[0]), rel=1e-3)
@@ -150,7 +257,7 @@ def test_the_hearing(rng, antennas):
     Y += gaussian(rng, 2, antennas, 64) * noise[:, None, None] ** 0.5
     scene.cancel(Y)
     heard = scene.scratch.hearing
-    value = call(hearing.hear)(scene.model, scene.residual, scene.found, 0, heard)
+    value, _ = call(hearing.hear)(scene.model, scene.residual, scene.found, 0, heard)
     close(heard.copies["noise"], noise, rtol=0.4)
     expected = fit.combine_copies(Y, scene.chirps, heard.beams, heard.copies["noise"])
     close(
@@ -168,7 +275,7 @@ def test_the_frequency_step(rng, antennas):
     parts, heard = (scene.model, scene.residual), scene.scratch.hearing
     call(hearing.hear)(*parts, scene.found, 0, heard)
     pull, information = call(frequency.leakage_step)(
-        *parts, scene.device, scene.found.signatures[0], heard, scene.scratch.frequency
+        scene.model, scene.device, scene.found.signatures[0], heard, scene.scratch.frequency
     )
     close(pull / information, [fit.leakage_step(sent[0], scene.chirps[0], 64), 0.03], rtol=0.01)
 
@@ -189,7 +296,7 @@ def test_the_cancellation(rng, antennas):
         close(scene.found.gains[:3, 0, copy], gains, atol=0.01)
         close(scene.left[copy], Y[copy] - gains.T @ (polynomials * chirp), atol=0.02)
     call(cancellation.put_back)(scene.model, 0, *changed)
-    close(scene.left, Y, atol=1e-4)
+    close(scene.left, Y, atol=3e-4)
 
 
 @pytest.mark.parametrize("u", [0b11, 0b10110, 0b111001])

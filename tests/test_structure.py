@@ -64,4 +64,6 @@ def test_kernels_change_exactly_the_arguments_that_they_mark():
     assert len(outputs) == len(kernels) > 80  # and so a stage's name is unambiguous
     for kernel in kernels:
         marked = {argument.arg for argument in kernel.args.args if is_marked(argument)}
-        assert changed_arguments(kernel, outputs | {"store": [0]}) == marked, kernel.name
+        assert (
+            changed_arguments(kernel, outputs | {"store": [0], "store_complex": [0]}) == marked
+        ), kernel.name

@@ -24,6 +24,7 @@ try:
     wait_until(lambda: view.keep_open() and max(point[1] for point in window.devices.points) > 50)
     window.sliders["devices"].setValue(0)
     wait_until(lambda: view.keep_open() and ": 0 messages" in window.messages.text())
+    assert window.interference.levels.max() < 10
     window.close()
     assert not view.keep_open() and view.error is None
 finally:

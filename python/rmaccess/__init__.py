@@ -8,13 +8,12 @@ from .decoders import make_decoder
 from .decoders.base import Decoder, Detections
 from .publishing.records import to_records
 from .support.errors import InputError
+from .support.version import __version__ as __version__
 from .waveform.chirp import Chirps, chirp_sequence
 from .waveform.encoder import encode, read_payloads, transmit
 from .waveform.format import Format
 from .waveform.messages import Messages
 from .waveform.ofdm import demodulate, modulate
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Channel",

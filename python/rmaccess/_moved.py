@@ -44,7 +44,7 @@ MOVED = {
             "algebra": "core.algebra",
             "beams": "find.beams fit.steering",
             "cancellation": "fit.cancellation",
-            "conditioning": "clean.survey clean.tones",
+            "conditioning": "clean.survey",
             "delay_fit": "fit.delay",
             "neighbours": "fit.nearest",
             "refit": "fit.refit",

@@ -14,7 +14,10 @@ from rmaccess.waveform.encoder import join_payloads
 END_OF_FRAMES = pmt.PMT_EOF
 
 
-def to_summary(fmt: Format, frame: int, messages: Messages) -> Any:
+def to_summary(
+    fmt: Format, frame: int, messages: Messages, interference: np.ndarray | None = None
+) -> Any:
+    """interference: its power in each symbol, where that is measured."""
     payloads = join_payloads(fmt, messages.payloads)
     vectors = {
         "payloads": (pmt.init_u8vector, np.frombuffer(payloads, np.uint8)),
@@ -24,6 +27,9 @@ def to_summary(fmt: Format, frame: int, messages: Messages) -> Any:
         "delta": (pmt.init_f32vector, messages.delta),
         "snr_db": (pmt.init_f32vector, messages.snr_db),
     }
+    if interference is not None:
+        ratio = interference / max(messages.noise_power, 1e-200)
+        vectors["interference"] = (pmt.init_f32vector, np.minimum(ratio, 1e20))
     summary = pmt.dict_add(pmt.make_dict(), pmt.intern("frame"), pmt.from_long(frame))
     for key, (make, values) in vectors.items():
         summary = pmt.dict_add(summary, pmt.intern(key), make(values.size, values.ravel().tolist()))
@@ -36,6 +42,10 @@ def field(summary: Any, key: str) -> Any:
     if value is None or pmt.is_null(value):
         raise InputError(f"expected a frame summary, which has an entry '{key}'")
     return pmt.to_python(value)
+
+
+def has_field(summary: Any, key: str) -> bool:
+    return bool(pmt.dict_has_key(summary, pmt.intern(key)))
 
 
 def payload_pairs(summary: Any) -> list[tuple[bytes, bool]]:

@@ -8,7 +8,7 @@ import numpy as np
 import PyQt5.QtWidgets  # noqa: F401  pyqtgraph uses the Qt that is already imported
 import pyqtgraph
 
-IN_CELL, OUT_OF_CELL = "#0072B2", "#E69F00"
+IN_CELL, OUT_OF_CELL, INTERFERENCE = "#0072B2", "#E69F00", "#CC79A7"
 _SERIES = (("outside", OUT_OF_CELL), ("in the cell", IN_CELL))
 
 
@@ -36,8 +36,7 @@ class OccupancyChart(Chart):
         super().__init__("Slot occupancy", "slot", "devices decoded")
         self.counts = np.zeros((2, symbols), int)  # all, and those in the cell
         self._top = 4.0
-        # One outline for each colour, since drawing bar by bar takes time from the decoder.
-        self._edges = np.ravel(np.arange(symbols)[:, None] + [-0.4, -0.4, 0.4, 0.4])
+        self._edges = _bar_edges(symbols)
         self._bars = [self.plot(pen=None, fillLevel=0, brush=colour) for _, colour in _SERIES]
         self.setRange(xRange=(-0.5, symbols - 0.5), yRange=(0, self._top), padding=0)
 
@@ -46,7 +45,7 @@ class OccupancyChart(Chart):
         used = [symbols.ravel(), symbols[in_cell].ravel()]
         self.counts = np.array([np.bincount(part, minlength=self.counts.shape[1]) for part in used])
         for bars, counts in zip(self._bars, self.counts, strict=True):
-            bars.setData(self._edges, np.ravel(counts[:, None] * [0, 1, 1, 0]))
+            bars.setData(self._edges, _bar_heights(counts))
         self._top = max(4, self.counts.max() + 1, 0.95 * self._top)
         self.setYRange(0, self._top, padding=0)
 
@@ -69,3 +68,27 @@ class DeviceChart(Chart):
         self.setXRange(delays.min(initial=0), delays.max(initial=self._prefix_us), padding=0.05)
         low, high = levels.min(initial=-10), levels.max(initial=50)
         self.setYRange(5 * (low // 5) - 5, 20 * (high // 20) + 20, padding=0)
+
+
+class InterferenceChart(Chart):
+    def __init__(self, symbols: int) -> None:
+        super().__init__("Interference", "slot", "dB over the noise", [])
+        self.setMinimumHeight(140)
+        self.levels = np.zeros(symbols)
+        self._edges = _bar_edges(symbols)
+        self._bars = self.plot(pen=None, fillLevel=0, brush=INTERFERENCE)
+        self.setRange(xRange=(-0.5, symbols - 0.5), yRange=(0, 40), padding=0)
+
+    def show_frame(self, ratios: np.ndarray) -> None:
+        self.levels = 10 * np.log10(1 + ratios)
+        self._bars.setData(self._edges, _bar_heights(self.levels))
+        self.setYRange(0, 20 * (self.levels.max(initial=20) // 20) + 20, padding=0)
+
+
+def _bar_edges(count: int) -> np.ndarray:
+    """Bars are one outline, since drawing them one by one takes time from the decoder."""
+    return np.ravel(np.arange(count)[:, None] + [-0.4, -0.4, 0.4, 0.4])
+
+
+def _bar_heights(values: np.ndarray) -> np.ndarray:
+    return np.ravel(values[:, None] * [0, 1, 1, 0])

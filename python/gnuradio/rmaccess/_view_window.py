@@ -15,8 +15,8 @@ from PyQt5.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
 
 from rmaccess import EqualSnr, Field, Format, Score
 
-from ._summaries import field, payload_pairs
-from ._view_charts import DeviceChart, OccupancyChart
+from ._summaries import field, has_field, payload_pairs
+from ._view_charts import DeviceChart, InterferenceChart, OccupancyChart
 
 _REDRAW_MS = 200
 _LISTED_MESSAGES = 20
@@ -36,22 +36,24 @@ class ViewWindow(QWidget):
     ) -> None:
         super().__init__()
         self.setWindowTitle("gr-rmaccess")
-        self.resize(1000, 600)
+        self.resize(1000, 760)
         self._fmt, self._snapshots, self._scores, self._fail = fmt, snapshots, scores, fail
         self._emulator = emulator
         self._points: deque[tuple[float, float, bool]] = deque(maxlen=_PLOTTED_DEVICES)
         self.occupancy = OccupancyChart(fmt.symbols)
         self.devices = DeviceChart(1e6 * fmt.cp / (fmt.subcarriers * fmt.spacing))
+        self.interference = InterferenceChart(fmt.symbols)
         self.messages, self.rates = QLabel("Waiting for frames"), QLabel()
         self.sliders: dict[str, QSlider] = {}
         grid = QGridLayout(self)
         grid.addWidget(self.occupancy, 0, 0, 1, 2)
-        grid.addWidget(self.devices, 1, 0, 1, 2)
-        grid.addWidget(self.messages, 0, 2, 2, 1)
-        grid.addWidget(self.rates, 2, 0, 1, 3)
+        grid.addWidget(self.interference, 1, 0, 1, 2)
+        grid.addWidget(self.devices, 2, 0, 1, 2)
+        grid.addWidget(self.messages, 0, 2, 3, 1)
+        grid.addWidget(self.rates, 3, 0, 1, 3)
         grid.setColumnStretch(1, 1)
-        grid.setRowStretch(0, 2)
-        grid.setRowStretch(1, 3)
+        for row, stretch in enumerate([3, 2, 4]):
+            grid.setRowStretch(row, stretch)
         for label in self.messages, self.rates:
             label.setFont(QFontDatabase.systemFont(QFontDatabase.FixedFont))
             label.setAlignment(Qt.AlignmentFlag.AlignTop)
@@ -105,6 +107,8 @@ class ViewWindow(QWidget):
         delays = (field(summary, "delta") * (1e6 / (2 * math.pi * fmt.spacing))).tolist()
         levels = field(summary, "snr_db").tolist()
         self.occupancy.show_frame(symbols, in_cell)
+        if has_field(summary, "interference"):
+            self.interference.show_frame(field(summary, "interference"))
         self._points.extend(zip(delays, levels, in_cell.tolist(), strict=True))
         self.devices.show_points(list(self._points))
         lines = [

@@ -13,6 +13,7 @@ import pmt
 
 from rmaccess import Decoder, Format, InputError, make_decoder
 from rmaccess.decoders import DEFAULT_DECODER
+from rmaccess.decoders.interference import InterferenceMeter
 from rmaccess.decoders.pipeline import Decoded, Pipeline
 from rmaccess.publishing.publisher import DEFAULT_ENDPOINT, RECORD_TOPIC, STATS_TOPIC, Publisher
 from rmaccess.publishing.records import SCHEMA, to_json
@@ -83,6 +84,7 @@ class decoder(GuardedBlock):
         self._status: dict[str, Any] = {"overflows": 0, "missed": 0, "clipped": 0, "locked": False}
         self._counts = dict.fromkeys(["frames", "records", "invalid", "hurried"], 0)
         self._noise_power = self._snapshot_time = 0.0
+        self._interference = InterferenceMeter()
         self.endpoint = endpoint
         self._bind()
         self._decoder.prepare()
@@ -99,6 +101,7 @@ class decoder(GuardedBlock):
             "dropped": self._feeder.dropped,
             "queue": queue,
             "noise_db": noise_db,
+            **self._interference.stats(),
         }
 
     def abandon_subscribers(self) -> None:
@@ -165,15 +168,20 @@ class decoder(GuardedBlock):
         self._send_records(lines)
         if self.is_connected("frames"):
             for k in valid:
-                summary = to_summary(fmt, decoded.stamps[k][0], batch.frame(k))
-                self.message_port_pub(pmt.intern("frames"), summary)
+                self.message_port_pub(pmt.intern("frames"), self._summary(decoded, k))
         if time.monotonic() - self._snapshot_time > _SNAPSHOT_SECONDS:
             self._snapshot_time, last = time.monotonic(), valid[-1]
-            self.publish("snapshots", lambda: to_summary(fmt, runs[-1][0], batch.frame(last)))
+            self.publish("snapshots", lambda: self._summary(decoded, last))
+        for k in valid:
+            self._interference.add(batch.interference[k], batch.noise_powers[k])
         counts["frames"] += len(valid)
         counts["records"] += len(lines)
         counts["hurried"] += len(valid) * (decoded.effort < 1)
         self._noise_power = batch.noise_powers[valid[-1]]
+
+    def _summary(self, decoded: Decoded, index: int) -> Any:
+        number, batch = decoded.stamps[index][0], decoded.batch
+        return to_summary(self._fmt, number, batch.frame(index), batch.interference[index])
 
     def _send_records(self, lines: list[bytes]) -> None:
         if self._publisher:

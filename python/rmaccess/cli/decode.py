@@ -28,6 +28,8 @@ from . import log, options
 from .flowgraph import connect_antennas, run_flowgraph
 from .output import DataOutput
 
+_OFTEN = 0.1  # share of the frames
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -147,6 +149,8 @@ def _summarise(fmt: Format, stats: dict[str, Any], seconds: float) -> None:
         log.warning(
             "%d frames lost to %d gaps or to a lost beacon", stats["missed"], stats["overflows"]
         )
+    if stats["interference_db"] is not None or stats["disturbed"] > _OFTEN * stats["frames"]:
+        log.info("%d frames held interference, or signal that did not decode", stats["disturbed"])
     if stats["invalid"]:
         log.warning("%d frames skipped for NaN or infinite samples", stats["invalid"])
     if stats["dropped"]:

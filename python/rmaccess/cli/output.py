@@ -41,6 +41,8 @@ def status_line(stats: Mapping[str, Any]) -> str:
     lock = "locked" if stats["locked"] else "NO LOCK"
     if stats["locked"] and "cfo_hz" in stats:
         lock += f" ({stats['cfo_hz']:+.0f} Hz, {stats['clock_ppm']:+.1f} ppm)"
+    if stats.get("interference_db") is not None:
+        noise += f", interference {stats['interference_db']:+.0f} dB over it"
     counts = ("frames", "records", "dropped", "missed", "overflows", "clipped", "queue")
     return ", ".join([*(f"{name} {stats[name]}" for name in counts), f"noise {noise}", lock])
 

@@ -272,6 +272,18 @@ def walsh(_: Any, masks: Any, index: Any) -> Any:
 
 
 @intrinsic
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c for complex numbers, in four fused operations where the operators take six."""
+
+    def emit(e: _Emitter) -> Any:
+        (ar, ai), (br, bi), (cr, ci) = (e.parts(position) for position in range(3))
+        real = e.sub(e.add(cr, e.mul(ar, br)), e.mul(ai, bi))
+        return e.join([real, e.add(e.add(ci, e.mul(ar, bi)), e.mul(ai, br))])
+
+    return _emits(COMPLEXES, (a, b, c), emit)
+
+
+@intrinsic
 def conj(_: Any, vector: Any) -> Any:
     def emit(e: _Emitter) -> Any:
         real, imag = e.parts(0)
@@ -332,6 +344,38 @@ def total(_: Any, vector: Any) -> Any:
         return sums[0] if len(sums) == 1 else cgutils.make_anonymous_struct(e.builder, sums)
 
     return _emits(types.complex64 if vector == COMPLEXES else types.float32, (vector,), emit)
+
+
+@intrinsic
+def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The sums of four complex vectors' lanes, each real and imaginary, as one real vector."""
+
+    def emit(e: _Emitter) -> Any:
+        vectors = [part for position in range(4) for part in e.parts(position)]
+        for distance in 1, 2, 4:
+            own = [k + LANES * bool(k & distance) for k in range(LANES)]
+            orders = [ir.Constant(_INTS, order) for order in (own, [k ^ distance for k in own])]
+            vectors = [
+                e.add(*(e.builder.shuffle_vector(x, y, order) for order in orders))
+                for x, y in zip(vectors[::2], vectors[1::2], strict=True)
+            ]
+        return vectors[0]
+
+    return _emits(REALS, (a, b, c, d), emit)
+
+
+@intrinsic
+def store_complex(_: Any, array: Any, at: Any, vector: Any) -> Any:
+    """array[at : at + 4] = the vector's lanes, real and imaginary in turn, for complex128."""
+
+    def emit(e: _Emitter) -> Any:
+        doubles = ir.VectorType(ir.DoubleType(), LANES)
+        pointer = e.builder.bitcast(e.pointers(e.cast(1, types.intp), 4)[0], doubles.as_pointer())
+        e.builder.store(e.builder.fpext(e.values[2], doubles), pointer, align=8)
+        return e.context.get_dummy_value()
+
+    is_right = (array.dtype, array.ndim, array.layout) == (types.complex128, 1, "C")
+    return _emits(types.none if is_right else None, (array, at, vector), emit)
 
 
 @intrinsic

@@ -6,7 +6,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,12 +29,30 @@ class Detections(NamedTuple):
     noise_power: float
 
 
+class RatedDetections(Detections):
+    """Detections with the further measures that `fast` and `deep` make.
+
+    They are attributes and not fields, since programs unpack Detections into its six parts.
+    """
+
+    p_wrong: np.ndarray
+    delay_spread: np.ndarray
+    interference: np.ndarray  # (symbols,) power per subcarrier and antenna
+
+    def _replace(self, **fields: Any) -> Any:  # type: ignore[misc]
+        replaced = super()._replace(**fields)
+        if "chirps" not in fields:  # the rows are then still the same messages
+            vars(replaced).update(vars(self))
+        return replaced
+
+
 class Batch(NamedTuple):
     """Several frames' messages, end to end. A frame with NaN or infinite samples has no count."""
 
     messages: Messages | None
     counts: list[int | None]
     noise_powers: list[float]
+    interference: list[np.ndarray | None]  # for each frame, if the decoder measures it
 
     def frame(self, index: int) -> Messages:
         assert self.messages is not None
@@ -74,8 +92,9 @@ class Decoder(ABC):
         ]
         valid = [detections for detections in found if detections]
         noise_powers = [detections.noise_power if detections else 0.0 for detections in found]
+        interference = [getattr(detections, "interference", None) for detections in found]
         if not valid:
-            return Batch(None, [None] * len(found), noise_powers)
+            return Batch(None, [None] * len(found), noise_powers, interference)
         chirps = Chirps.join([detections.chirps for detections in valid])
         h, delta, cfo_hz, confidence = (np.concatenate([d[k] for d in valid]) for k in range(1, 5))
         sizes = [len(detections.h) if detections else 0 for detections in found]
@@ -97,8 +116,9 @@ class Decoder(ABC):
         messages = Messages(
             [payloads[row] for row in kept],  # type: ignore[misc]  # None was taken out above
             chirps.take(rows), h[rows], delta[rows], cfo_hz[rows], in_cell, confidence[rows], noise,
+            _measure(valid, "p_wrong")[rows], _measure(valid, "delay_spread")[rows],
         )  # fmt: skip
-        return Batch(messages, counts, noise_powers)
+        return Batch(messages, counts, noise_powers, interference)
 
     def _detect_checked(self, symbols: np.ndarray, effort: float) -> Detections | None:
         shape = (self.fmt.symbols, self.fmt.subcarriers)
@@ -113,3 +133,10 @@ class Decoder(ABC):
     @abstractmethod
     def detect(self, symbols: np.ndarray, effort: float) -> Detections:
         """The decoder's own work, on a finite complex64 frame that it must not alter."""
+
+
+def _measure(frames: Sequence[Detections], name: str) -> np.ndarray:
+    """A further measure of all the frames' messages; NaN where the decoder does not make it."""
+    return np.concatenate(
+        [getattr(d, name) if hasattr(d, name) else np.full(len(d.h), np.nan) for d in frames]
+    )

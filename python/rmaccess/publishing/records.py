@@ -42,7 +42,7 @@ def to_json(
     template = (
         b'{"schema":%d,"seq":%%d,%%b,"payload":"%%0%dx","bits":%d,'
         b'"chirps":[%%b],"h":[[%%b]],"delta":%%b,"delay_s":%%b,"cfo_hz":%%b,"snr_db":%%b,'
-        b'"in_cell":%%b,"confidence":%%b}'
+        b'"in_cell":%%b,"confidence":%%b,"p_wrong":%%b,"delay_spread_s":%%b}'
     ) % (SCHEMA, 2 * fmt.payload_bytes, fmt.payload_bits)
     h = np.ascontiguousarray(messages.h, np.complex64).view(np.float32).reshape(count, -1, 2)
     rounded = np.array([messages.cfo_hz, messages.snr_db, messages.confidence]).round(2)
@@ -59,9 +59,20 @@ def to_json(
         snr_db,
         [b"true" if inside else b"false" for inside in messages.in_cell.tolist()],
         confidence,
+        *(
+            row.split(b",")
+            for row in _rows(_three_figures(messages.p_wrong, messages.delay_spread))
+        ),
         strict=True,
     )
     return [template % values for values in columns]
+
+
+def _three_figures(*columns: np.ndarray) -> np.ndarray:
+    """In single precision, which prints without a tail of rounding error."""
+    values = np.array(columns)
+    unit = 10 ** (np.floor(np.log10(np.maximum(values, 1e-30))) - 2)
+    return (np.round(values / unit) * unit).astype(np.float32)
 
 
 def _rows(array: np.ndarray) -> list[bytes]:

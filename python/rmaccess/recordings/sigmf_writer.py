@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from ..support.files import check_absent, write_all
+from ..support.version import __version__
 from ..waveform.format import Format
 from .sigmf_reader import DATA, EXTENSION_VERSION, META
 

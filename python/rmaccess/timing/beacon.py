@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..waveform.format import Format
+from .neighbours import without_neighbours
 
 # In samples at N * spacing: silence, the rising sweep, the falling sweep, silence.
 GUARD, SWEEP = 16, 128
@@ -42,7 +43,7 @@ def find_beacon(fmt: Format, samples: np.ndarray) -> Sighting | None:
     from scipy.ndimage import maximum_filter1d
 
     oversample, rising = fmt.oversample, _sweep(fmt.oversample)
-    samples = _cleaned(samples)
+    samples = without_neighbours(samples, oversample)
     length, count = len(rising), samples.shape[1] - len(rising) + 1
     running = np.append(0, np.cumsum(np.square(np.abs(samples), dtype=float).sum(axis=0)))
     energy = running[length:] - running[:-length] + 1e-9 * running[-1] + 1e-300
@@ -78,7 +79,9 @@ def track_beacon(
     if first + reach + 1 < 0:
         return None
     nearby = samples[:, max(first, 0) : first + 2 * (length + reach + 1)]
-    nearby = np.pad(_cleaned(nearby), ((0, 0), (max(-first, 0), 2 * (length + reach + 1))))
+    nearby = np.pad(
+        without_neighbours(nearby, oversample), ((0, 0), (max(-first, 0), 2 * (length + reach + 1)))
+    )
     turn = np.exp(2j * np.pi * guess.cfo * np.arange(2 * length)).reshape(2, length)
 
     def halves(at: int, fraction: float) -> np.ndarray:
@@ -123,10 +126,3 @@ def _slope(oversample: int) -> float:
 
 def _power(values: np.ndarray) -> np.ndarray:
     return (values.real**2 + values.imag**2).sum(axis=-1)
-
-
-def _cleaned(samples: np.ndarray) -> np.ndarray:
-    """Without NaN or DC, and at a scale that single precision can square."""
-    samples = np.ascontiguousarray(np.where(np.isfinite(samples), samples, 0))
-    samples /= max(np.abs(samples.view(samples.real.dtype)).max(initial=0), 1e-30)
-    return samples - samples.mean(axis=1, keepdims=True) if samples.size else samples

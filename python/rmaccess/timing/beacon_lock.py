@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
+import numpy as np
+
 from ..waveform.format import Format
 from .beacon import Sighting, beacon_samples, find_beacon, track_beacon
 from .framer import Cut, Framer
 
 _MAX_DRIFT = 100e-6
 _COAST_FRAMES = 4  # cut by prediction alone before the lock counts as lost
+_MASKED = 3  # times the power around the last beacon, at which something louder hides this one
+_MASKED_SECONDS = 0.5  # coasted in all; a drift that is known to 2 ppm moves the frame by 1 us
 
 
 class BeaconFramer(Framer):
@@ -25,7 +29,9 @@ class BeaconFramer(Framer):
         self._nominal = self._lead + fmt.frame_samples
         self._reach = 3 * fmt.oversample + math.ceil(_MAX_DRIFT * self._nominal)
         self._expected: Fraction | None = None  # where the beacon of `frame` begins
-        self._sightings = self._unseen = 0
+        self._sightings, self._unseen = 0, 0.0
+        self._power, self._is_masked = math.inf, False
+        self._masked_weight = min(1.0, _COAST_FRAMES * fmt.frame_seconds / _MASKED_SECONDS)
         self.locked, self.cfo, self.drift = False, 0.0, 0.0
 
     @property
@@ -45,7 +51,7 @@ class BeaconFramer(Framer):
         if self.locked and self._expected is not None:
             if self._track(self._expected):
                 return self._cut_frame(self._expected)
-            self._unseen += 1
+            self._unseen += self._masked_weight if self._is_masked else 1
         if self._search():
             return None
         if self.locked and self._expected is not None and self._unseen <= _COAST_FRAMES:
@@ -79,8 +85,12 @@ class BeaconFramer(Framer):
         seen = track_beacon(
             self.fmt, nearby, Sighting(float(expected - first), self.cfo), self._reach
         )
+        with np.errstate(all="ignore"):
+            power = float(np.vdot(nearby, nearby).real)
         if seen is None:
+            self._is_masked = power > _MASKED * self._power
             return False
+        self._power = min(power, 1.1 * self._power)  # so that one loud sighting does not set it
         # The gains are those of a straight-line fit to all sightings, until they reach their floor.
         count = self._sightings = self._sightings + 1
         error = seen.start - float(expected - first)

@@ -15,7 +15,7 @@ class Messages:
 
     chirps: shape (n, sub_blocks).  h: (n, antennas), at the band's centre in the middle of the
     first primary slot.  delta: (n,) radians per subcarrier.  cfo_hz, in_cell: (n,).
-    confidence: (n,), NaN where there is none.
+    confidence, p_wrong, delay_spread (in seconds): (n,), NaN where there is none.
     noise_power: per subcarrier and antenna. A decoder's includes the devices too weak to cancel.
     """
 
@@ -27,6 +27,19 @@ class Messages:
     in_cell: np.ndarray
     confidence: np.ndarray
     noise_power: float | np.ndarray  # an array only in a `Batch` of frames, with each row's
+    p_wrong: np.ndarray = None  # type: ignore[assignment]
+    delay_spread: np.ndarray = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        for name in "p_wrong", "delay_spread":
+            value = getattr(self, name)
+            # `replace` with other rows cannot know to bring these along.
+            if value is None or len(value) != len(self):
+                object.__setattr__(self, name, np.full(len(self), np.nan))
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # older pickles lack the last two fields
 
     def __len__(self) -> int:
         return len(self.payloads)
@@ -49,6 +62,8 @@ class Messages:
             self.in_cell[rows],
             self.confidence[rows],
             self.noise_power,
+            self.p_wrong[rows],
+            self.delay_spread[rows],
         )
 
 

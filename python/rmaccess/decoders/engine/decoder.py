@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import threading
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,22 +11,19 @@ import numpy as np
 from ...compiled.cache import machine_code, uncached_machine_code
 from ...compiled.kernels import with_replacements
 from ...support.checks import real_number
-from ...waveform.chirp import Chirps
 from ...waveform.format import Format
 from ..base import Decoder, Detections
+from .accept.messages import to_detections
 from .accept.report import Readings
 from .accept.stitching import stitch
 from .clean.loading import SILENCE
 from .clean.survey import survey
-from .clean.tones import find_tones
 from .efforts import Effort
 from .frame import decode_sub_block
 from .workspace import Workspace
 
 _COMPILING = threading.Lock()
 _NOTICE = "compiling the decoder for this machine; it takes up to a minute"
-# More antennas lift in-cell devices well clear of the gate, so it can be stricter for free.
-_GATE, _GATE_PER_DOUBLING = 2.75, 0.8
 
 
 class EngineDecoder(Decoder):
@@ -61,12 +57,21 @@ class EngineDecoder(Decoder):
             if not self._prepared:
                 space = Workspace(Format(m=3, p=1), self._effort, 1, 0.0)
                 symbols, weights = np.zeros((2, 1, 8), np.complex64), space.weights
-                examples = symbols, weights, space.memory, space.noise[0]
+                examples = (
+                    symbols,
+                    weights,
+                    False,
+                    space.memory,
+                    space.noise[0],
+                    space.interference[0],
+                )
                 if self._entry is decode_sub_block:
                     self._decode = machine_code(self._entry, *examples, notice=f"{_NOTICE}, once")
                 else:
                     self._decode = uncached_machine_code(self._entry, *examples, notice=_NOTICE)
-                self._survey = machine_code(survey, symbols, space.powers, weights, space.spectrum)
+                self._survey = machine_code(
+                    survey, symbols.view(np.float32), space.powers, weights, space.spectrum
+                )
                 self._prepared = True
 
     def workspace(self, antennas: int) -> Workspace:
@@ -74,41 +79,33 @@ class EngineDecoder(Decoder):
         space = getattr(self._threads, "space", None)
         if space is None or space.antennas != antennas:
             self.prepare()
-            gate = default_gate(antennas) if self._min_confidence is None else self._min_confidence
-            space = self._threads.space = Workspace(self.fmt, self._effort, antennas, gate)
+            space = self._threads.space = Workspace(
+                self.fmt, self._effort, antennas, self._min_confidence
+            )
         return space
 
     def detect(self, symbols: np.ndarray, effort: float) -> Detections:
         fmt, space = self.fmt, self.workspace(len(symbols))
         symbols = np.ascontiguousarray(symbols.transpose(1, 0, 2))
-        scale, has_tone = self._survey(symbols, space.powers, space.weights, space.spectrum)
-        space.start_frame(find_tones(fmt, symbols, space.powers) if has_tone else [], effort)
+        scale, has_tone = self._survey(
+            symbols.view(np.float32), space.powers, space.weights, space.spectrum
+        )
+        space.set_effort(effort)
         blocks = []
-        for block, noise in enumerate(space.noise):
+        for block in range(fmt.sub_blocks):
             part = symbols[block * fmt.slots : (block + 1) * fmt.slots]
-            count = self._decode(part, space.weights, space.memory, noise)
+            count = self._decode(
+                part,
+                space.weights,
+                has_tone,
+                space.memory,
+                space.noise[block],
+                space.interference[block],
+            )
             blocks.append(Readings(*[column[:count].copy() for column in space.memory.readings]))
         # Silent slots, such as those past the end of a recording, say nothing of the noise.
         heard = sorted(x for x in space.noise.ravel().tolist() if x > 2 * SILENCE) or [0.0]
         noise_power = heard[len(heard) // 4] / scale**2
-        if len(blocks) > 1:
-            return self._join(blocks, space.gate, noise_power)
-        slot, P, b, h, delta, cfo_hz, _, confidence = blocks[0]
-        chirps = Chirps(slot[:, None], P[:, None], b[:, None])
-        return Detections(chirps, h, delta, cfo_hz, confidence, noise_power)
-
-    def _join(self, blocks: list[Readings], gate: float, noise_power: float) -> Detections:
-        paths, confidence = self._stitch(self.fmt, blocks)
-        for index, block in enumerate(blocks):
-            # Another reading of this chirp would also have to pass the checks that cover it.
-            checks = sum(self.fmt.parity[index:]) * math.log(2)
-            confidence = np.minimum(confidence, block.confidence[paths[:, index]] + checks)
-        paths, confidence = paths[confidence >= gate], confidence[confidence >= gate]
-        parts = [Chirps(*block[:3]).take(paths[:, [j]]) for j, block in enumerate(blocks)]
-        first = Readings(*[column[paths[:, 0]] for column in blocks[0]])
-        chirps = Chirps.join(parts, axis=1)
-        return Detections(chirps, first.h, first.delta, first.cfo_hz, confidence, noise_power)
-
-
-def default_gate(antennas: int) -> float:
-    return _GATE + _GATE_PER_DOUBLING * math.log2(antennas)
+        found = to_detections(fmt, blocks, self._stitch, space.gate, noise_power)
+        found.interference = space.interference.ravel() / scale**2
+        return found

@@ -10,17 +10,15 @@ from ...compiled.kernels import Written, kernel
 from ...compiled.references import by_reference
 from .accept.report import Gate, Readings, measure_noise, report
 from .clean.loading import load_symbols
+from .clean.slots import clean_slots
 from .core.found import Found
 from .core.model import Model
 from .core.residual import Residual
-from .core.stopwatch import (
-    LOAD,
-    REPORT,
-    charge,
-    start,
-)
+from .core.stopwatch import CLEAN, REFIT, REPORT, charge, start
 from .schedule.agenda import Agenda, Rules
-from .schedule.peeling import StageScratch, peel
+from .schedule.closing import read_finally
+from .schedule.peeling import peel
+from .schedule.scratch import StageScratch
 
 
 class Memory(NamedTuple):
@@ -34,23 +32,43 @@ class Memory(NamedTuple):
     agenda: Agenda
     scratch: StageScratch
     readings: Readings
+    prior: np.ndarray  # of each delay profile, in this sub-block
 
 
 @kernel
 def decode_sub_block(
-    symbols: np.ndarray, weights: np.ndarray, memory: Written[Memory], noise: Written[np.ndarray]
+    symbols: np.ndarray,
+    weights: np.ndarray,
+    has_tone: bool,
+    memory: Written[Memory],
+    noise: Written[np.ndarray],
+    interference: Written[np.ndarray],
 ) -> int:
     """Decode symbols (slots, antennas, N), each antenna scaled by its weight.
 
-    Fills the memory's readings and each slot's noise level; returns the number of readings.
+    Fills each slot's noise and interference, and the memory's readings, whose number it returns.
     """
     parts = by_reference(memory)
     model, residual, found, agenda = parts.model, parts.residual, parts.found, parts.agenda
     start(agenda.stopwatch)
     load_symbols(symbols, weights, residual)
-    charge(agenda.stopwatch, LOAD)
+    clean_slots(model, has_tone, residual, parts.scratch.slots)
+    charge(agenda.stopwatch, CLEAN)
     peel(model, parts.rules, residual, found, agenda, parts.scratch)
-    count = report(model, parts.rules.levels, parts.gate, found, weights, parts.readings)
-    measure_noise(model, residual, found, noise)
+    read_finally(
+        model, parts.rules, parts.gate.has_checks, residual, found, parts.prior, parts.scratch.fit
+    )
+    charge(agenda.stopwatch, REFIT)
+    count = report(
+        model,
+        parts.rules.levels,
+        parts.gate,
+        residual,
+        weights,
+        found,
+        parts.readings,
+        parts.scratch.contest,
+    )
+    measure_noise(model, residual, found, noise, interference)
     charge(agenda.stopwatch, REPORT)
     return count

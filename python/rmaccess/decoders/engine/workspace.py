@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from ...compiled.vectors import aligned_zeros
 from ...waveform.format import Format
+from .accept.contest import new_contest_scratch
 from .accept.report import Gate, new_readings
 from .accept.stitching import VOUCHING_PARITY
+from .clean.excision import new_clean_scratch
+from .clean.slots import new_slots_scratch
 from .core.found import new_found
 from .core.model import new_model
+from .core.profiles import usual_prior
 from .core.residual import new_residual
 from .core.strength import new_levels
 from .efforts import Effort
@@ -16,46 +23,73 @@ from .fit.refit import new_fit_scratch
 from .frame import Memory
 from .schedule.agenda import Rules, new_agenda, new_rules
 from .schedule.attempts import new_find_scratch
-from .schedule.peeling import StageScratch
+from .schedule.scratch import StageScratch
 
 _OPEN_GATE = -1e9
+# More antennas lift in-cell devices well clear of the gate, so it can be stricter for free.
+_GATE, _GATE_PER_DOUBLING = 2.75, 0.8
+_GATE_IN_ROUGH_AIR = 4.3  # far more devices are doubtful there, so each must be surer
 
 
 class Workspace:
-    def __init__(self, fmt: Format, effort: Effort, antennas: int, gate: float) -> None:
-        self.antennas, self.gate = antennas, gate
+    def __init__(
+        self, fmt: Format, effort: Effort, antennas: int, min_confidence: float | None
+    ) -> None:
+        self.antennas = antennas
+        self.gate, in_rough_air = (
+            default_gates(antennas) if min_confidence is None else [float(min_confidence)] * 2
+        )
         self._fmt, self._effort, self._share = fmt, effort, 1.0
         model = new_model(fmt)
         found = new_found(fmt, antennas, len(model.polynomials))
+        residual = new_residual(fmt.slots, antennas, fmt.subcarriers)
         self._room, self._levels = found.members.shape[1], new_levels(fmt, antennas)
-        rules = self._rules()
+        self._prior = usual_prior(model.profiles)
+        rules, gate = self._rules(), _gate(fmt, self.gate, in_rough_air)
         self.memory = Memory(
             model,
             rules,
-            # Parity can vouch for a doubtful chirp, so with sub-blocks the gate follows stitching.
-            Gate(_OPEN_GATE if fmt.d else float(gate), sum(fmt.parity) < VOUCHING_PARITY),
-            new_residual(fmt.slots, antennas, fmt.subcarriers),
+            gate,
+            residual,
             found,
             new_agenda(fmt.slots),
             StageScratch(
                 new_find_scratch(fmt.m, antennas, rules.plan["width"].max()),
-                new_fit_scratch(fmt.m, antennas),
+                new_fit_scratch(model, antennas),
+                new_slots_scratch(residual),
+                new_clean_scratch(antennas, fmt.subcarriers),
+                new_contest_scratch(antennas, fmt.subcarriers),
             ),
-            new_readings(len(found.devices), fmt.m, antennas),
+            new_readings((1 + gate.has_checks) * len(found.devices), fmt.m, antennas),
+            self._prior.copy(),
         )
-        self.noise = np.zeros((fmt.sub_blocks, fmt.slots))
+        self.noise, self.interference = np.zeros((2, fmt.sub_blocks, fmt.slots))
         self.powers = np.zeros((fmt.symbols, antennas))
         self.weights = np.ones(antennas, np.float32)
-        self.spectrum = np.zeros(fmt.subcarriers)
+        self.spectrum = aligned_zeros(2 * fmt.subcarriers)
 
-    def start_frame(self, tones: list[np.ndarray], share: float) -> None:
-        """Set the tones to take out, and the share of the usual effort to spend."""
-        self.memory.residual.tone_count[0] = len(tones)
-        for row, tone in zip(self.memory.residual.tones, tones, strict=False):
-            row[:] = tone.real, tone.imag
+    def set_effort(self, share: float) -> None:
+        """The share of the usual effort to spend."""
         if share != self._share:
             self._share = share
             self.memory = self.memory._replace(rules=self._rules())
 
     def _rules(self) -> Rules:
-        return new_rules(self._fmt, self._effort, self._share, self._room, self._levels)
+        return new_rules(
+            self._fmt, self._effort, self._share, self._room, self._levels, self._prior
+        )
+
+
+def _gate(fmt: Format, usual: float, in_rough_air: float) -> Gate:
+    least_margin = 0.0 if sum(fmt.parity) >= VOUCHING_PARITY else _OPEN_GATE
+    if fmt.crc or fmt.d:  # a check can vouch for a doubtful chirp, so the gate comes after it
+        usual = in_rough_air = _OPEN_GATE
+    return Gate(usual, in_rough_air, least_margin, bool(fmt.crc or any(fmt.parity)))
+
+
+def default_gate(antennas: int) -> float:
+    return _GATE + _GATE_PER_DOUBLING * math.log2(antennas)
+
+
+def default_gates(antennas: int) -> tuple[float, float]:
+    return default_gate(antennas), max(default_gate(antennas), _GATE_IN_ROUGH_AIR)

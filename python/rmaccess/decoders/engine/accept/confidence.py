@@ -2,11 +2,25 @@
 
 from __future__ import annotations
 
-from ....compiled.kernels import kernel
-from ..core.found import DROPPED, Found
-from ..core.strength import Levels
+import numpy as np
 
-_BUSY = 4  # certain devices, from which a frame is not a silent one
+from ....compiled.kernels import Scratch, inline_kernel, kernel
+from ..core.found import DROPPED, Found
+from ..core.model import Model
+from ..core.residual import Residual
+from ..core.strength import Levels
+from .contest import ContestScratch, surviving_strength
+from .remains import is_disturbed, margin_over_remains
+
+_BUSY = 4  # certain devices, from which a frame is likely to hold doubtful ones too
+_NEAR = 100  # times the level; devices that are all far stronger say nothing of weak ones
+# A margin x gives odds of exp(a - b x), and a tail of c / (1 + x / _TAIL_FROM)**4 for air that is
+# not as modelled. Each (a, b, c) is fitted on flat, multipath and disturbed air.
+_MISREAD, _MISREAD_IN_ROUGH = (0.4, 0.73, 0.005), (0.8, 0.95, 0.03)
+_NOISE, _REMAINS = (-2.3, 0.17, 0.0), (1.0, 1.0, 0.003)
+_LEAST_ODDS, _LEAST_IN_ROUGH = 1e-5, 5e-5  # however wide the margins
+_TAIL_FROM = 10.0
+_PER_REMOVED = 2.2  # for the share of the slots removed; what a neighbour leaves is not Gaussian
 _HEAD_START = 0.15  # the share of the energy by which neighbouring readings differ
 
 
@@ -16,14 +30,71 @@ def required_strength(levels: Levels, found: Found) -> float:
     certain = 0
     for index in range(found.used[0]):
         device = found.devices[index]
-        certain += device.status != DROPPED and device.strength > levels.report_alone
+        certain += (
+            device.status != DROPPED
+            and 1 < device.strength * device.trust / levels.report_alone < _NEAR
+        )
     return levels.report if certain >= _BUSY else levels.report_alone
 
 
 @kernel
 def confidence(found: Found, index: int, report_level: float) -> float:
     """The log-likelihood margin over the next best reading, which may be that nothing is there."""
-    device, antennas = found.devices[index], found.gains.shape[3]
-    # The beam was fitted to this reading, which gives it a head start that grows with the antennas.
-    margin = device.margin - _HEAD_START * (antennas - 1)
-    return min(max(margin, 0.0), device.strength - report_level)
+    return min(reading_margin(found, index), found.devices[index].strength - report_level)
+
+
+@inline_kernel
+def reading_margin(found: Found, index: int) -> float:
+    device = found.devices[index]
+    if device.is_profiled:
+        return max(device.margin, 0.0)
+    # The beam was fitted to the flat reading, a head start that grows with the antennas.
+    return max(device.margin - _HEAD_START * (found.gains.shape[3] - 1), 0.0)
+
+
+@kernel
+def margin_over_others(
+    model: Model,
+    residual: Residual,
+    found: Found,
+    index: int,
+    usual: float,
+    required: float,
+    is_alone: bool,
+    scratch: Scratch[ContestScratch],
+) -> tuple[float, float]:
+    """The margins of there being a device at all: over noise or a neighbour, and over remains."""
+    device = found.devices[index]
+    first, second = device.strength * device.first_share, device.strength * (1 - device.first_share)
+    if (
+        (device.is_brief and model.has_many_families)
+        or is_disturbed(residual, device.slots[0], usual)
+        or is_disturbed(residual, device.slots[1], usual)
+    ):
+        first = min(first, surviving_strength(model, residual, found, index, 0, scratch))
+        if model.copies == 2:
+            second = min(second, surviving_strength(model, residual, found, index, 1, scratch))
+    over_remains = margin_over_remains(model, residual, found, index, (first, second), usual)
+    if is_alone:
+        patterns = (
+            residual.slots[device.slots[0]].patterns + residual.slots[device.slots[1]].patterns
+        )
+        required *= 1 + _PER_REMOVED * patterns / (2 << model.m)
+    return first + second - required, over_remains
+
+
+@inline_kernel
+def odds_of_error(
+    over_readings: float, over_noise: float, over_remains: float, is_rough: bool
+) -> float:
+    """is_rough: the device has multipath or a neighbour."""
+    absent = odds(over_noise, _NOISE) + odds(over_remains, _REMAINS)
+    if is_rough:
+        return odds(over_readings, _MISREAD_IN_ROUGH) + absent + _LEAST_IN_ROUGH
+    return odds(over_readings, _MISREAD) + absent + _LEAST_ODDS
+
+
+@inline_kernel
+def odds(margin: float, fit: tuple[float, float, float]) -> float:
+    tail = fit[2] / (1 + max(margin, 0.0) / _TAIL_FROM) ** 4
+    return np.exp(min(max(fit[0] - fit[1] * margin, -50.0), 50.0)) + tail

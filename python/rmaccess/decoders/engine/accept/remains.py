@@ -1,82 +1,145 @@
-"""Telling what cancelling a stronger device has left behind from a device of its own."""
+"""Whether a chirp is a device of its own, or a piece of something else in its slots.
+
+Cancelling an imperfect transmitter leaves remains, and so does taking out a neighbour. Some chirp
+always resembles them. The test is the same for all: the odds that a device is there, against the
+odds that those slots hold remains and that they look like this.
+"""
 
 from __future__ import annotations
 
+import math
+
+import numpy as np
+
 from ....compiled.kernels import inline_kernel, kernel
-from ..core.algebra import (
-    TINY,
-    inner,
-    squared,
-)
-from ..core.found import Found
+from ..core.algebra import TINY, inner, squared
+from ..core.found import Found, same_family
 from ..core.model import Model
-from ..core.strength import Levels
-from .twins import same_family
+from ..core.residual import Residual, level
 
-_FAR_BELOW = 5  # ratio of powers; a device's remains are at least this much weaker
-_MANY_FAMILIES = 5  # from this m on, real devices seldom share their couplings
-_ECHO_AMONG_FEW = 30  # below that m, an echo must be this much weaker to be taken for one
-_WEAK = 4  # times the report level
-_ALIGNED = 0.6  # share of the power along the stronger device's direction
+CERTAIN = 1e9
+# Ratios of powers: a device's remains are at least the first weaker, and usually the second.
+_FAR_BELOW, _USUALLY_BELOW = 3, 300
+# How many chirps the remains in a slot are expected to give.
+_FROM_NEIGHBOUR, _FROM_IMPAIRED, _FROM_PERFECT = 0.3, 0.06, 0.002
+_FROM_ECHOES, _FROM_LONG_ECHOES = (
+    0.1,
+    0.001,
+)  # the second, where a sample is longer than most echoes
 _SURE_CFO = 5**2  # squared deviations
-_REMAINS_SNR = 8  # per subcarrier; remains are spread over many chirps, so none stands out further
-
-
-@kernel
-def is_remains(model: Model, levels: Levels, found: Found, index: int) -> bool:
-    device = found.devices[index]
-    is_weak = device.strength < _WEAK * levels.report
-    # What a delay spills past the prefix may land in the next slot. It is brief, so it matches
-    # only the few chirps that are smooth across the band.
-    is_smooth = model.m >= _MANY_FAMILIES and device.couplings[0] | device.couplings[1] == 0
-    for slot in device.slots:
-        for near in range(max(slot - is_smooth, 0), min(slot + is_smooth + 1, len(found.counts))):
-            for other in found.members[near, : found.counts[near]]:
-                theirs = found.devices[other].slots
-                same_distance = theirs[0] ^ theirs[1] == device.slots[0] ^ device.slots[1]
-                shares_slots = other != index and near == slot and same_distance
-                if shares_slots and is_echo_or_distortion(model, found, index, other, is_weak):
-                    return True
-                if is_smooth and is_spill(found, index, other, is_weak):
-                    return True
-    return False
+_LEFT_BESIDE = 0.4  # a chirp takes only part of remains, and leaves at least this times its power
+_LEVEL_ERROR = 0.15  # relative; that of 64 samples, and a little for the crowd
+_MOST_FIT = 5.5  # nats; now and then remains are much like one chirp
+_LOUD = 4  # times the usual level, at which a slot holds something besides noise
+_DIRECTION_ERROR = 0.03  # share of their power that remains have off their device's direction
+_MOST_ALIGNED = 0.5  # nats; devices on one cable or one bearing are aligned too
+_CONFIRMED = 25  # nats in the other slot, beyond which what this one holds is not worth weighing
+_CHOICE = 4.0  # nats that noise gives the best of the chirps that remains resemble, in another slot
 
 
 @inline_kernel
-def power_ratio(found: Found, stronger: int, weaker: int) -> float:
-    a, b = found.gains[0, stronger, 0], found.gains[0, weaker, 0]
-    return inner(a, a).real / (inner(b, b).real + TINY)
+def is_loud(residual: Residual, slot: int, usual: float) -> bool:
+    return level(residual, slot) > _LOUD * usual
+
+
+@inline_kernel
+def is_disturbed(residual: Residual, slot: int, usual: float) -> bool:
+    return residual.slots[slot].patterns > 0 or is_loud(residual, slot, usual)
 
 
 @kernel
-def is_spill(found: Found, index: int, other: int, is_weak: bool) -> bool:
-    is_far_below = power_ratio(found, other, index) > _FAR_BELOW
-    return is_far_below and (is_weak or is_aligned(found, other, index))
+def margin_over_remains(
+    model: Model,
+    residual: Residual,
+    found: Found,
+    index: int,
+    evidence: tuple[float, float],
+    usual: float,
+) -> float:
+    """The log of those odds. evidence: each copy's strength.  usual: the slots' level."""
+    device, slots, margin = found.devices[index], len(found.counts), CERTAIN
+    per_slot = found.used[0] / slots
+    for copy in range(model.copies):
+        # Remains in this slot alone would need noise to match in the other.
+        other_slot_says = evidence[1 - copy] - _CHOICE if model.copies == 2 else 0.0
+        is_confirmed = other_slot_says > _CONFIRMED
+        alone, both, echoes = expected_remains(
+            model, residual, found, index, copy, usual, is_confirmed
+        )
+        if model.copies == 2 and (
+            device.is_brief or is_disturbed(residual, device.slots[copy], usual)
+        ):
+            alone += _FROM_NEIGHBOUR
+        if alone > 0 and not is_confirmed:
+            margin = min(margin, np.log(per_slot / alone) + other_slot_says)
+        # A device that shares both slots leaves the same remains in both.
+        if both > 0:
+            margin = min(margin, np.log(2 * per_slot / max(slots - 1, 1) / both))
+        if echoes > 0:
+            families = 2.0 ** (model.m * (model.m - 1) // 2)
+            margin = min(margin, np.log(model.copies * per_slot / families / echoes))
+    return margin
 
 
 @kernel
-def is_echo_or_distortion(
-    model: Model, found: Found, index: int, other: int, is_weak: bool
-) -> bool:
-    """Of a device in the same slots: an echo has its couplings, and distortion its direction."""
-    device, suspect = found.devices[index], found.devices[other]
-    ratio = power_ratio(found, other, index)
-    echo_ratio = 1 if model.m >= _MANY_FAMILIES else _ECHO_AMONG_FEW
-    if ratio > echo_ratio and same_family(model.m, device, suspect):
-        return True
-    if ratio <= _FAR_BELOW or not is_aligned(found, other, index):
-        return False
-    is_impaired = suspect.terms > 1 or suspect.cfo**2 > _SURE_CFO * suspect.cfo_variance
-    if model.copies == 1 or model.has_few_slots:  # sharing slots is then nothing unusual
-        return is_impaired and device.strength < _REMAINS_SNR << model.m
-    return is_impaired or (found.gains.shape[3] > 2 and is_weak)
+def expected_remains(
+    model: Model,
+    residual: Residual,
+    found: Found,
+    index: int,
+    copy: int,
+    usual: float,
+    only_shared: bool,
+) -> tuple[float, float, float]:
+    """How many chirps like this one the stronger devices in its slot would give: in that slot,
+    in both of its slots, and as echoes. only_shared: leave out those in one slot only."""
+    device, power = found.devices[index], found.devices[index].power
+    slot, alone, both, echoes = device.slots[copy], 0.0, 0.0, 0.0
+    # Remains that stood out have been taken for a neighbour.
+    left = level(residual, slot) + residual.slots[slot].interference / residual.rows[slot].size * 2
+    for other in found.members[slot, : found.counts[slot]]:
+        source, ratio = found.devices[other], found.devices[other].power / (power + TINY)
+        if other == index or ratio <= 1:
+            continue
+        shares_both = source.slots[0] ^ source.slots[1] == device.slots[0] ^ device.slots[1]
+        if shares_both and same_family(model.m, device, source):
+            echoes += _FROM_ECHOES if model.has_many_families else _FROM_LONG_ECHOES
+        if ratio > _FAR_BELOW and (shares_both or not only_shared):
+            is_impaired = source.terms > 1 or source.cfo**2 > _SURE_CFO * source.cfo_variance
+            is_untidy = left > (1 + 2 * _LEVEL_ERROR) * usual and not model.has_few_slots
+            expected = (_FROM_IMPAIRED if is_impaired or is_untidy else _FROM_PERFECT) * alignment(
+                found, other, index
+            )
+            expected *= min(ratio / _USUALLY_BELOW, 1.0)
+            alone, both = alone + expected, both + expected * (shares_both and model.copies == 2)
+    fit = (
+        np.exp(-misfit(left, usual, _LEFT_BESIDE * power / residual.rows.shape[1]))
+        if alone
+        else 0.0
+    )
+    return alone * fit, both * fit, echoes
+
+
+@inline_kernel
+def misfit(left: float, usual: float, predicted: float) -> float:
+    """How unlikely it is, in nats, for the slot to be so quiet if remains still add `predicted`."""
+    shortfall = max(1 - left / (usual + predicted), 0.0)
+    return min(shortfall**2 / (2 * _LEVEL_ERROR**2), _MOST_FIT)
 
 
 @kernel
-def is_aligned(found: Found, index: int, other: int) -> bool:
-    """Whether the other device's gains point the way of one of this one's first two terms."""
-    overlap, gains = 0.0, found.gains[0, other, 0]
-    for term in range(min(found.devices[index].terms, 2)):
-        theirs = found.gains[term, index, 0]
+def alignment(found: Found, source: int, index: int) -> float:
+    """How much likelier the device's direction is for remains of `source` than for a stranger."""
+    gains, antennas = found.gains[0, index, 0], found.gains.shape[3]
+    if antennas == 1:
+        return 1.0
+    overlap, terms = 0.0, found.devices[source].terms
+    for term in range(min(terms, 2)):
+        theirs = found.gains[term, source, 0]
         overlap = max(overlap, squared(inner(theirs, gains)) / (inner(theirs, theirs).real + TINY))
-    return overlap > _ALIGNED * inner(gains, gains).real
+    off = 1 - overlap / (inner(gains, gains).real + TINY)
+    # Under noise the share that is off has a gamma distribution, and for a stranger a beta one.
+    scale = 2 / max(found.devices[index].strength, 1.0) + _DIRECTION_ERROR / (antennas - 1)
+    nats = -off / scale - (antennas - 1) * np.log(scale) - math.lgamma(antennas)
+    # Over multipath, remains point in any of several directions.
+    return np.exp(max(min(nats, _MOST_ALIGNED), -50.0)) + (terms > 1) * np.exp(1.0 - antennas)

@@ -6,25 +6,39 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....compiled.kernels import Written, kernel
-from ..core.found import DROPPED, Found
+from ....compiled.kernels import Scratch, Written, kernel
+from ..core.algebra import phasor, quarter_turns, unit, wrapped
+from ..core.chirps import packed_turns
+from ..core.found import DROPPED, RIVALS, Found
 from ..core.model import Model
-from ..core.residual import Residual, level
+from ..core.residual import Residual, level, usual_level
 from ..core.strength import Levels
 from ..fit.frequency import frequency_offset
-from .confidence import confidence, required_strength
-from .remains import is_remains
+from .confidence import (
+    confidence,
+    margin_over_others,
+    odds_of_error,
+    reading_margin,
+    required_strength,
+)
+from .contest import ContestScratch
+from .remains import is_loud
+from .trust import has_rough_air, temper
 
+_HOPELESS = 12  # nats; a rival so far behind would pass a check by chance more often than by right
+_BY_CHANCE = 0.5  # of the usual level; patterns that noise alone gave hold less
 _LEAST_SIGNAL = 0.25  # share of a device's measured power that is its own, however weak it is
 
 
 class Gate(NamedTuple):
     confidence: float  # needed to be reported
-    drops_remains: bool
+    in_rough_air: float
+    least_margin: float  # granted against a neighbour or remains, where parity tells those better
+    has_checks: bool  # a CRC or parity, which may prefer a rival reading
 
 
 class Readings(NamedTuple):
-    """A sub-block's chirps, one per row."""
+    """A sub-block's chirps, one per row. With checks to come, a device's rivals follow it."""
 
     slot: np.ndarray
     P: np.ndarray
@@ -34,15 +48,27 @@ class Readings(NamedTuple):
     cfo_hz: np.ndarray
     strength: np.ndarray
     confidence: np.ndarray
+    spread: np.ndarray  # in seconds
+    odds: np.ndarray  # of being wrong
+    device: np.ndarray
+    penalty: np.ndarray  # nats by which the reading is less likely than the device's best
 
 
 def new_readings(rows: int, m: int, antennas: int) -> Readings:
+    delta, cfo_hz, strength, confidence, spread, odds = np.zeros((6, rows))
     return Readings(
         np.zeros(rows, np.int64),
         np.zeros((rows, m, m), np.uint8),
         np.zeros((rows, m), np.uint8),
         np.zeros((rows, antennas), np.complex128),
-        *np.zeros((4, rows)),
+        delta,
+        cfo_hz,
+        strength,
+        confidence,
+        spread,
+        odds,
+        np.zeros(rows, np.int64),
+        np.zeros(rows),
     )
 
 
@@ -51,30 +77,70 @@ def report(
     model: Model,
     levels: Levels,
     gate: Gate,
-    found: Found,
+    residual: Residual,
     weights: np.ndarray,
+    found: Written[Found],
     readings: Written[Readings],
+    scratch: Scratch[ContestScratch],
 ) -> int:
     """Fill `readings`; returns their number."""
-    required, count = required_strength(levels, found), 0
+    usual, count = usual_level(residual), 0
     for index in range(found.used[0]):
-        margin = confidence(found, index, required)
-        passes = found.devices[index].status != DROPPED and margin >= gate.confidence
-        if passes and not (gate.drops_remains and is_remains(model, levels, found, index)):
-            write_bits(model.m, found.devices[index], readings.P[count], readings.b[count])
+        temper(model, residual, usual, found.devices[index])
+    required = required_strength(levels, found)
+    for index in range(found.used[0]):
+        device, margin = found.devices[index], confidence(found, index, required)
+        is_rough = has_rough_air(model, levels, residual, device)
+        needed = gate.in_rough_air if is_rough else gate.confidence
+        if device.status == DROPPED or margin < needed:
+            continue
+        others = margin_over_others(
+            model, residual, found, index, usual, required, required > levels.report, scratch
+        )
+        others = (
+            max(others[0], min(device.strength - required, gate.least_margin)),
+            max(others[1], gate.least_margin),
+        )
+        if min(others) < needed:
+            continue
+        for rank in range(-1, RIVALS if gate.has_checks and device.has_rivals else 0):
+            penalty = -device.rivals[rank].score if rank >= 0 else 0.0
+            if penalty > _HOPELESS or count == len(readings.slot):
+                break
             write_measures(model, found, index, weights, count, readings)
-            readings.confidence[count] = margin
+            write_reading(model, device, rank, count, readings)
+            readings.device[count], readings.penalty[count] = index, penalty
+            readings.confidence[count] = min(margin if rank < 0 else -penalty, min(others))
+            over_readings = reading_margin(found, index) if rank < 0 else -penalty
+            readings.odds[count] = odds_of_error(
+                over_readings, others[0], others[1], device.profile > 0 or is_rough
+            )
             count += 1
     return count
 
 
 @kernel
-def write_bits(m: int, device: Any, P: Written[np.ndarray], b: Written[np.ndarray]) -> None:
+def write_reading(
+    model: Model, device: Any, rank: int, row: int, readings: Written[Readings]
+) -> None:
+    """The device's bits, or from rank 0 a rival's, with the delay and h that go with those."""
+    m, own = model.m, packed_turns(device.turns[: model.m])
+    turns = device.rivals[rank].turns if rank >= 0 else own
+    P, b = readings.P[row], readings.b[row]
     for bit in range(m):
         for other in range(m):
             P[m - 1 - bit, m - 1 - other] = device.couplings[bit] >> other & 1
-        P[m - 1 - bit, m - 1 - bit] = device.turns[bit] & 1
-        b[m - 1 - bit] = device.turns[bit] >> 1
+        P[m - 1 - bit, m - 1 - bit] = turns >> 2 * bit & 1
+        b[m - 1 - bit] = turns >> 2 * bit + 1 & 1
+    if rank >= 0:
+        later = 0.0 if model.synchronous else device.rivals[rank].delta - device.delta
+        likeness = phasor(later * (1 << m - 1))
+        for bit in range(m):
+            turn = quarter_turns((turns >> 2 * bit) - (own >> 2 * bit))
+            likeness *= unit(1 + turn * phasor(-later * (1 << bit)))
+        readings.delta[row] = wrapped(device.delta + later)
+        for antenna in range(readings.h.shape[1]):
+            readings.h[row, antenna] *= likeness.conjugate()
 
 
 @kernel
@@ -97,11 +163,22 @@ def write_measures(
     readings.slot[row], readings.delta[row] = device.slots[0], device.delta
     readings.cfo_hz[row] = frequency_offset(model, device) * model.spacing
     readings.strength[row] = device.strength
+    readings.spread[row] = device.spread / (model.spacing * (1 << model.m))
 
 
 @kernel
-def measure_noise(model: Model, residual: Residual, found: Found, out: Written[np.ndarray]) -> None:
-    """Each slot's level, with the share that its devices' fits have soaked up put back."""
-    for slot in range(len(out)):
-        fitted = found.counts[slot] / model.copies / residual.rows.shape[3]
-        out[slot] = level(residual, slot) / (1 - fitted)
+def measure_noise(
+    model: Model,
+    residual: Residual,
+    found: Found,
+    noise: Written[np.ndarray],
+    interference: Written[np.ndarray],
+) -> None:
+    """Each slot's level, with the share that its devices' fits have soaked up put back, and the
+    power in it that is neither noise nor a device that was found."""
+    usual, (antennas, _, size) = usual_level(residual), residual.rows.shape[1:]
+    for slot in range(len(noise)):
+        noise[slot] = level(residual, slot) / (1 - found.counts[slot] / model.copies / size)
+        removed = residual.slots[slot].interference / (antennas * size)
+        unremoved = noise[slot] - usual if is_loud(residual, slot, usual) else 0.0
+        interference[slot] = removed * (removed > _BY_CHANCE * usual) + unremoved

@@ -17,6 +17,7 @@ _PATHS_PER_ROOT = 4  # the true path is nearly always among so many
 _MAX_PAIRS = 1 << 18  # compared for each sub-block, which bounds the work
 _KEY_BITS = 40  # of parity compared here; the rest is checked when the payload is read
 _DRIFT = 0.02  # share of its energy by which a channel may differ between sub-blocks at no cost
+_DELAY_DOUBT = 0.25  # of their spreads, by which two readings of a channel may differ in delay
 _FAR_DELAY = 25  # a mismatch of seven deviations
 
 
@@ -26,7 +27,7 @@ def stitch(fmt: Format, blocks: Sequence[Readings]) -> tuple[np.ndarray, np.ndar
     Also returns each message's log-likelihood margin over the next best path from its first chirp.
     """
     words = [chirps_to_words(fmt, Chirps(block.slot, block.P, block.b)) for block in blocks]
-    paths, costs = np.arange(len(words[0]))[:, None], np.zeros(len(words[0]))
+    paths, costs = np.arange(len(words[0]))[:, None], blocks[0].penalty
     for block in range(1, fmt.sub_blocks):
         checks = np.hsplit(check_matrix(fmt, block)[:_KEY_BITS], fmt.sub_blocks)
         keys = [
@@ -39,7 +40,7 @@ def stitch(fmt: Format, blocks: Sequence[Readings]) -> tuple[np.ndarray, np.ndar
         cost = mismatch(fmt, last, rows[parent], blocks[block], child)
         plausible = np.isfinite(cost)
         paths = np.column_stack([paths[parent], child])[plausible]
-        costs = (costs[parent] + cost)[plausible]
+        costs = (costs[parent] + cost + blocks[block].penalty[child])[plausible]
         order = np.lexsort((costs, paths[:, 0]))
         roots = paths[order, 0]
         kept = order[np.arange(len(order)) - np.searchsorted(roots, roots) < _PATHS_PER_ROOT]
@@ -58,6 +59,8 @@ def mismatch(
     # The oscillator turns the channel between sub-blocks, so a common phase is free.
     distance = power_a + power_b - 2 * np.abs((h_a * h_b.conj()).sum(axis=1))
     by_channel = distance / (vagueness * (power_a + power_b) / 2)
+    spread = 2 * np.pi * fmt.spacing * (a.spread[rows_a] + b.spread[rows_b])
+    vagueness += (_DELAY_DOUBT * spread * fmt.subcarriers) ** 2 / 12
     by_delay = (wrap(a.delta[rows_a] - b.delta[rows_b]) * fmt.subcarriers) ** 2 / (12 * vagueness)
     plausible = (by_channel < _far_channel(fmt, antennas)) & (by_delay < _FAR_DELAY)
     return np.where(plausible, by_channel + by_delay, np.inf)

@@ -2,26 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from ....compiled.kernels import inline_kernel, kernel
-from ..core.algebra import (
-    correlate,
-    squared,
-)
-from ..core.found import Found
+from ....compiled.kernels import kernel
+from ..core.algebra import correlate, squared
+from ..core.found import Found, same_family
 from ..core.model import Model
 
 _TWIN_LIKENESS = 0.6  # share of the energy; distinct chirps have at most half in common
-
-
-@inline_kernel
-def same_family(m: int, device: Any, other: Any) -> bool:
-    """Whether two devices of one slot differ only in b, P's diagonal and the delay."""
-    difference = 0
-    for bit in range(m):
-        difference |= device.couplings[bit] ^ other.couplings[bit]
-    return difference == 0
 
 
 @kernel

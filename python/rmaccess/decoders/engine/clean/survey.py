@@ -4,53 +4,70 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....compiled.kernels import Scratch, Written, kernel
-from ..core.algebra import (
-    squared,
-)
+from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
+from ....compiled.vectors import LANES, load, maximum, splat, store, total
+from ..core.algebra import TINY
 
 _TONE_RATIO = 3.0  # chirps have a flat spectrum, so a subcarrier this far above the rest is a tone
 _CHANCE_PEAK = 20  # over the root of the rows: a spectrum from few of them has high peaks by chance
 _NOISY_RATIO = 4.0  # fading alone leaves an antenna's floor within this of the others'
+_SAFE, _LIMIT = 2.0**-80, 2.0**55  # for sums of squares in single precision
 _FEW_SYMBOLS = 16  # among fewer, the quietest tells of fading and not of noise
 
 
 @kernel
 def survey(
-    symbols: np.ndarray,
+    parts: np.ndarray,
     powers: Written[np.ndarray],
     weights: Written[np.ndarray],
     spectrum: Scratch[np.ndarray],
 ) -> tuple[float, bool]:
     """Fill each (symbol, antenna)'s power, and each antenna's weight.
 
-    Returns the scale that the weights share, and whether a subcarrier stands out as a tone would.
+    parts: (symbols, antennas, 2N), real and imaginary in turn. Returns the scale that the weights
+    share, and whether a subcarrier stands out as a tone would.
     """
-    highest = measure_powers(symbols, powers, spectrum)
+    highest, size = measure_powers(parts, powers, spectrum), len(spectrum) // 2
     scale = highest**-0.5 if highest > 1e-70 else 1.0
     weigh_antennas(powers, scale, weights)
-    return scale, stands_out(spectrum, tone_ratio(powers.size))
+    for n in range(size):
+        spectrum[n] = spectrum[2 * n] + spectrum[2 * n + 1]
+    return scale, stands_out(spectrum[:size], tone_ratio(powers.size))
 
 
 @kernel
 def measure_powers(
-    symbols: np.ndarray, powers: Written[np.ndarray], spectrum: Written[np.ndarray]
+    parts: np.ndarray, powers: Written[np.ndarray], spectrum: Written[np.ndarray]
 ) -> float:
     """Each row's power, and the sum of the rows' shapes. Returns the highest power."""
-    count, antennas, size = symbols.shape
+    count, antennas, length = parts.shape
     highest = 0.0
-    for n in range(size):
-        spectrum[n] = 0
+    spectrum[:] = 0
     for symbol in range(count):
         for antenna in range(antennas):
-            row, summed = symbols[symbol, antenna], 0.0
-            for n in range(size):
-                summed += squared(np.complex128(row[n]))  # single precision could overflow
-            powers[symbol, antenna] = summed / size
-            highest = max(highest, summed / size)
-            for n in range(size):
-                spectrum[n] += squared(np.complex128(row[n])) * (1 / (summed + 1e-300))
+            row, unit_size = parts[symbol, antenna], 1.0
+            summed = sum_of_squares(row, unit_size)
+            if not _SAFE < summed < 1 / _SAFE:  # beyond single precision, or nearly
+                unit_size = _SAFE if summed > 1 else 1 / _SAFE
+                summed = sum_of_squares(row, unit_size)
+            powers[symbol, antenna] = summed / unit_size**2 * 2 / length
+            highest = max(highest, powers[symbol, antenna])
+            to_unit_energy = min(unit_size / np.sqrt(summed + TINY), 1 / TINY)
+            for n in range(0, length, LANES):
+                shape = load(row, n) * to_unit_energy
+                store(spectrum, n, load(spectrum, n) + shape * shape)
     return highest
+
+
+@inline_kernel
+def sum_of_squares(row: np.ndarray, scale: float) -> float:
+    summed = splat(0.0)
+    for n in range(0, len(row), LANES):
+        # The limit keeps the squares finite, and is past the point where the scale is changed.
+        part = maximum(load(row, n) * scale, -_LIMIT)
+        part = maximum(-1.0 * part, -_LIMIT)
+        summed += part * part
+    return float(total(summed))
 
 
 @kernel

@@ -11,10 +11,15 @@ from ....compiled.vectors import (
     LANES,
     conj,
     load,
+    maximum,
+    multiply_add,
+    peak,
     power,
     splat,
     store,
+    store_complex,
     total,
+    totals,
 )
 
 TINY = 1e-36  # keeps divisions finite
@@ -41,6 +46,18 @@ def unit(value: complex) -> complex:
 @inline_kernel
 def phasor(angle: float) -> complex:
     return complex(np.cos(angle), np.sin(angle))
+
+
+@inline_kernel
+def wrapped(angle: float) -> float:
+    """Brought into [-pi, pi)."""
+    return angle - 2 * np.pi * np.floor(angle / (2 * np.pi) + 0.5)
+
+
+@inline_kernel
+def quarter_turns(count: int) -> complex:
+    """i**count"""
+    return complex(~count & 1, count & 1) * (1 - (count & 2))
 
 
 @inline_kernel
@@ -71,6 +88,14 @@ def energy(row: np.ndarray) -> float:
 
 
 @inline_kernel
+def highest_power(row: np.ndarray) -> float:
+    highest = splat(0.0)
+    for n in range(0, row.shape[1], LANES):
+        highest = maximum(highest, power(load(row, n)))
+    return float(peak(highest))
+
+
+@inline_kernel
 def correlate(row: np.ndarray, pattern: np.ndarray, start: int, stop: int) -> complex:
     """sum(row * conj(pattern)) from start to stop, which are multiples of 8."""
     summed = splat(0j)
@@ -83,7 +108,7 @@ def correlate(row: np.ndarray, pattern: np.ndarray, start: int, stop: int) -> co
 def add_scaled(row: Written[np.ndarray], factor: complex, other: np.ndarray) -> None:
     """row += factor * other"""
     for n in range(0, row.shape[1], LANES):
-        store(row, n, load(row, n) + factor * load(other, n))
+        store(row, n, multiply_add(factor, load(other, n), load(row, n)))
 
 
 @inline_kernel
@@ -100,8 +125,17 @@ def set_scaled(row: Written[np.ndarray], factor: complex, other: np.ndarray) -> 
 @kernel
 def project(Y: np.ndarray, pattern: np.ndarray, out: Written[np.ndarray]) -> None:
     """out = Y @ conj(pattern) / N"""
-    size = Y.shape[2]
-    for antenna in range(len(Y)):
+    size, whole = Y.shape[2], len(Y) & -4
+    for antenna in range(0, whole, 4):  # four at once share the pattern, and the adding of lanes
+        a = b = c = d = splat(0j)
+        for n in range(0, size, LANES):
+            value = conj(load(pattern, n))
+            a = multiply_add(load(Y[antenna], n), value, a)
+            b = multiply_add(load(Y[antenna + 1], n), value, b)
+            c = multiply_add(load(Y[antenna + 2], n), value, c)
+            d = multiply_add(load(Y[antenna + 3], n), value, d)
+        store_complex(out, antenna, totals(a, b, c, d) * (1 / size))
+    for antenna in range(whole, len(Y)):
         if size == 64:
             out[antenna] = correlate(Y[antenna], pattern, 0, 64) * (1 / 64)
         else:
@@ -120,10 +154,10 @@ def beamform(Y: np.ndarray, beam: np.ndarray, out: Written[np.ndarray]) -> None:
         a = b = c = d = splat(0j)
         for antenna in range(len(Y)):
             row, weight = Y[antenna], conj(splat(beam[antenna]))
-            a += weight * load(row, n)
-            b += weight * load(row, n + 8)
-            c += weight * load(row, n + 16)
-            d += weight * load(row, n + 24)
+            a = multiply_add(weight, load(row, n), a)
+            b = multiply_add(weight, load(row, n + 8), b)
+            c = multiply_add(weight, load(row, n + 16), c)
+            d = multiply_add(weight, load(row, n + 24), d)
         store(out, n, a)
         store(out, n + 8, b)
         store(out, n + 16, c)
@@ -146,7 +180,7 @@ def add_outer(Y: Written[np.ndarray], sign: float, gains: np.ndarray, pattern: n
 def _add_to_row(row: Written[np.ndarray], gain: complex, pattern: np.ndarray, size: int) -> Any:
     summed = splat(0.0)
     for n in range(0, size, LANES):
-        updated = load(row, n) + gain * load(pattern, n)
+        updated = multiply_add(gain, load(pattern, n), load(row, n))
         store(row, n, updated)
         summed += power(updated)
     return summed

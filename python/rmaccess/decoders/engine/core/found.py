@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....compiled.kernels import Written, inline_kernel, kernel
 from ....compiled.vectors import aligned_zeros
 from ....waveform.format import Format
-from .model import MAX_M
+from .model import MAX_M, Model
 
 # A device's status.
 DROPPED = 0  # it did not hold, and is back in the residual
@@ -17,12 +17,16 @@ UNREAD = 1  # cancelled as the search gave it
 READ = 2
 UNSETTLED = 3  # its last reading moved so far that it is to be read again at the next chance
 
+RIVALS = 3  # with the best, they nearly always include the truth
+# A reading. `turns` has two bits for each index bit. `score` is a log-likelihood.
+RIVAL = np.dtype([("turns", "i8"), ("delta", "f8"), ("score", "f8")], align=True)
 DEVICE = np.dtype(
     [
         ("status", "i8"),
         ("slots", "i8", 2),  # primary, secondary
         ("couplings", "i8", MAX_M),
         ("phasors", "c16", MAX_M),
+        ("phases", "f8", MAX_M),  # of each bit, as measured for the last flat reading
         ("centring", "c16"),  # the signature at n = 0, which makes its gains refer to n = N/2
         ("turns", "i8", MAX_M),  # 2 b + P's diagonal
         ("delta", "f8"),
@@ -32,8 +36,20 @@ DEVICE = np.dtype(
         ("rotation", "f8"),  # of the channel from the primary slot to the secondary
         ("rotation_variance", "f8"),
         ("terms", "i8"),  # of the channel's polynomial across the band
+        ("power", "f8"),  # mean across the band, summed over the antennas
         ("strength", "f8"),  # its energy over the residual's level, in both slots together
+        ("trust", "f8"),  # the factor by which that was tempered at the end
+        ("first_share", "f8"),  # of that, in its primary slot
         ("margin", "f8"),  # log-likelihood over the next best b, diagonal and delay
+        ("is_brief", "?"),  # its chirp is concentrated in time
+        ("has_echo", "?"),  # which may as well be what a misreading leaves
+        ("looks_spread", "?"),  # its response has lately seemed not to be flat
+        ("profile", "i8"),  # of delays, that suits its channel best; 0 is flat
+        ("spread", "f8"),  # its channel's RMS delay spread, in samples
+        ("profile_level", "f8"),  # its slots' level when its profile was last chosen; 0 for never
+        ("is_profiled", "?"),  # its margin is that under the profiles
+        ("has_rivals", "?"),
+        ("rivals", RIVAL, RIVALS),  # the next best readings, the best first
         ("read_level", "f8"),  # the residual's level when it was last read
     ],
     align=True,
@@ -88,3 +104,34 @@ def leave_slots(found: Written[Found], index: int) -> None:
         for position in range(found.counts[slot]):
             if members[position] == index:
                 members[position] = members[found.counts[slot]]
+
+
+@inline_kernel
+def same_family(m: int, device: Any, other: Any) -> bool:
+    """Whether two devices of one slot differ only in b, P's diagonal and the delay."""
+    difference = 0
+    for bit in range(m):
+        difference |= device.couplings[bit] ^ other.couplings[bit]
+    return difference == 0
+
+
+@inline_kernel
+def are_paths_of_one(model: Model, found: Found, index: int, other: int) -> bool:
+    """Whether two devices are more likely a chirp and its echo than strangers."""
+    ours, theirs = found.devices[index], found.devices[other]
+    return (
+        ours.slots[0] == theirs.slots[0]
+        and same_family(model.m, ours, theirs)
+        and model.has_many_families
+    )
+
+
+@kernel
+def main_path(model: Model, found: Found, index: int) -> int:
+    """The device that this one is an echo of, or else itself."""
+    slot = found.devices[index].slots[0]
+    for other in found.members[slot, : found.counts[slot]]:
+        is_path = other != index and are_paths_of_one(model, found, other, index)
+        if is_path and found.devices[other].power > found.devices[index].power:
+            index = other
+    return index

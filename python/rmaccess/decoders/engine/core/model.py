@@ -14,10 +14,12 @@ import numpy as np
 
 from ....compiled.vectors import aligned_zeros
 from ....waveform.format import Format
+from .profiles import Profiles, new_profiles
+from .transforms import Fourier, new_fourier
 
 MAX_M = 12
-_MAX_TERMS = 8
-_SUBCARRIERS_PER_TERM = 8  # more terms would fit the noise
+_MAX_TERMS = 16  # follow paths up to four samples from the middle one
+_MANY_FAMILIES = 5  # from this m on, two devices in a slot seldom have the same couplings
 _FEW_SLOTS = 16  # among fewer, where a chirp's other copy lies says little about the chirp
 
 
@@ -26,11 +28,14 @@ class Model(NamedTuple):
     copies: int
     synchronous: bool
     has_few_slots: bool
+    has_many_families: bool
     spacing: float
     symbol_length: float  # with its prefix, in FFT windows
     fft_size: float
     polynomials: np.ndarray  # (terms, N) orthogonal, each of energy N
     bin_turns: np.ndarray  # row of 2N: exp(-i pi q / fft_size), where entry j is for q = N - 1 - j
+    fourier: Fourier
+    profiles: Profiles
 
 
 def new_model(fmt: Format) -> Model:
@@ -40,16 +45,20 @@ def new_model(fmt: Format) -> Model:
     angle[-1] = np.pi / 2  # padding
     bin_turns = aligned_zeros(2, 2 * size)
     bin_turns[:] = np.cos(angle), -np.sin(angle)
+    terms = _MAX_TERMS if size >= 64 else size // 8  # with few subcarriers, more would fit noise
     return Model(
         fmt.m,
         fmt.copies,
         fmt.synchronous,
         fmt.slots < _FEW_SLOTS,
+        fmt.m >= _MANY_FAMILIES,
         fmt.spacing,
         1 + fmt.cp / size,
         float(fft_size),
-        _polynomials(min(_MAX_TERMS, size // _SUBCARRIERS_PER_TERM), size),
+        _polynomials(terms, size),
         bin_turns,
+        new_fourier(fmt.m),
+        new_profiles(size, terms),
     )
 
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from ....compiled.kernels import inline_kernel
 from ....waveform.format import Format
-from .algebra import TINY
+from .algebra import TINY, energy
 
 _LOPSIDED = 0.3  # ratio of amplitudes; the channel hardly changes so much between two slots
 _BEYOND_NOISE = 8  # squared difference over its variance, which noise reaches once in 15,000
+_LEAST_NOISE = 1e-5  # share of a beam's energy; a smaller difference is float32 rounding
 
 # Levels are the strengths that noise reaches once in 2**bits sub-blocks, were the delay known.
 # The free delay uses up about m + 2 of those bits.
@@ -56,3 +57,18 @@ def joint_strength(amplitudes: tuple[float, float], precisions: tuple[float, flo
     if min(amplitudes) < _LOPSIDED * max(amplitudes) and disagreement > _BEYOND_NOISE * both:
         return 0.0
     return (amplitudes[0] * precisions[0] + amplitudes[1] * precisions[1]) ** 2 / both
+
+
+@inline_kernel
+def noise_beside(heard: np.ndarray, chirp_power: float, floor: float) -> float:
+    """The power in a beam's row that is not the chirp's."""
+    size, whole = heard.shape[1], energy(heard)
+    return (max(whole - size * chirp_power, _LEAST_NOISE * whole) + floor) / (size - 1)
+
+
+@inline_kernel
+def first_share(amplitudes: tuple[float, float], precisions: tuple[float, float]) -> float:
+    """The part of the joint strength that is the first copy's evidence for the common amplitude."""
+    both = precisions[0] + precisions[1] + TINY
+    common = (amplitudes[0] * precisions[0] + amplitudes[1] * precisions[1]) / both
+    return precisions[0] / both * (2 * amplitudes[0] / (common + TINY) - 1)

@@ -5,16 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
-from ..core.algebra import (
-    TINY,
-    add_scaled,
-    beamform,
-    correlate,
-    energy,
-    inner,
-    project,
-    set_scaled,
-)
+from ..core.algebra import TINY, add_scaled, beamform, correlate, energy, inner, project, set_scaled
 
 
 @inline_kernel

@@ -30,3 +30,12 @@ def screen(Y: np.ndarray, other: np.ndarray, chirp: np.ndarray) -> float:
     rows, amplitudes = np.array([beam @ Y, beam @ other]), np.array([own, seen])
     noise = (np.sum(np.abs(rows) ** 2, axis=1) - size * amplitudes**2) / (size - 1)
     return size * np.sum(amplitudes / noise) ** 2 / np.sum(1 / noise)
+
+
+def spread_screen(own: np.ndarray, other: np.ndarray) -> float:
+    """The strength of two de-chirped copies, with a response for each eighth of the band."""
+    response = np.repeat(own.reshape(8, -1).mean(axis=1), len(own) // 8)
+    rows = np.array([own, other])
+    amplitudes = np.abs(rows @ response.conj()) / np.linalg.norm(response)
+    noise = (np.sum(np.abs(rows) ** 2, axis=1) - amplitudes**2) / (len(own) - 1)
+    return np.sum(amplitudes / noise) ** 2 / np.sum(1 / noise)

@@ -6,28 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
-from ....compiled.vectors import (
-    aligned_zeros,
-)
-from ..core.algebra import (
-    beamform,
-    correlate,
-    energy,
-    magnitude,
-    normalise,
-    project,
-    squared,
-)
+from ....compiled.kernels import Scratch, Written, kernel
+from ....compiled.vectors import LANES, aligned_zeros
+from ..core.algebra import beamform, correlate, magnitude, normalise, project, squared
 from ..core.chirps import other_slot, set_check_bit, write_chirp
 from ..core.model import Model
 from ..core.residual import Residual
-from ..core.strength import joint_strength
+from ..core.strength import joint_strength, noise_beside
 from ..fit.delay import DelayScratch, fit_delay, new_delay_scratch
 from .search import Paths, read_path
+from .spread_screen import PARTS, best_top_couplings, part_means, turn_top_phasors
 
+_ROUGH = 14  # strength outside the flat part, from which the channel may have misled the search
+_CLEARLY = 1.25  # times the flat strength, besides what its further freedom takes from noise
 _SURE_LEAD = 20  # in nats; with less, the other slot is too noisy to tell which is the primary
-_LEAST_NOISE = 1e-5  # share of a beam's energy; a smaller difference is float32 rounding
 
 
 class ScreenScratch(NamedTuple):
@@ -36,11 +28,19 @@ class ScreenScratch(NamedTuple):
     heard: np.ndarray
     beam: np.ndarray  # (antennas,)
     delay: DelayScratch
+    means: np.ndarray  # (2, PARTS)
 
 
 def new_screen_scratch(m: int, antennas: int) -> ScreenScratch:
     chirp, turned, heard = aligned_zeros(3, 2, 1 << m)
-    return ScreenScratch(chirp, turned, heard, np.zeros(antennas, complex), new_delay_scratch(m))
+    return ScreenScratch(
+        chirp,
+        turned,
+        heard,
+        np.zeros(antennas, complex),
+        new_delay_scratch(m),
+        np.zeros((2, PARTS), complex),
+    )
 
 
 @kernel
@@ -56,17 +56,25 @@ def best_candidate(
     scratch: Scratch[ScreenScratch],
 ) -> float:
     """Write the most promising path into `device`; returns its strength, or 0 below `needed`."""
-    best, best_lane, best_lead = 0.0, -1, 0.0
+    best, best_lane, best_lead, roughest, rough_lane = 0.0, -1, 0.0, float(_ROUGH), -1
+    couplings, phasors = device.couplings[: model.m], device.phasors[: model.m]
     for lane in range(count):
-        read_path(paths, order_set, lane, device.couplings, device.phasors)
-        couplings = device.couplings[: model.m]
-        strength, lead = screen(model, residual, slot, couplings, device.phasors, scratch)
+        read_path(paths, order_set, lane, couplings, phasors)
+        strength, lead, rough = screen(model, residual, slot, couplings, phasors, scratch)
         if strength > best:
             best, best_lane, best_lead = strength, lane, lead
+        if rough > roughest:
+            roughest, rough_lane = rough, lane
+    device.looks_spread = False
+    if rough_lane >= 0:
+        read_path(paths, order_set, rough_lane, couplings, phasors)
+        strength, lead = screen_as_spread(model, residual, slot, couplings, phasors, scratch)
+        if strength > _CLEARLY * best + PARTS:
+            best, best_lead, device.looks_spread = strength, lead, True
     if best < needed:
         return 0.0
-    if best_lane != count - 1:
-        read_path(paths, order_set, best_lane, device.couplings, device.phasors)
+    if not device.looks_spread and (best_lane != count - 1 or rough_lane >= 0):
+        read_path(paths, order_set, best_lane, couplings, phasors)
     device.slots[:] = slot
     if model.copies == 2:
         if abs(best_lead) < _SURE_LEAD:
@@ -86,8 +94,9 @@ def screen(
     couplings: np.ndarray,
     phasors: np.ndarray,
     scratch: Scratch[ScreenScratch],
-) -> tuple[float, float]:
-    """A candidate's strength, and the log-likelihood that `slot` is the primary of the two."""
+) -> tuple[float, float, float]:
+    """A candidate's strength, the log-likelihood that `slot` is the primary of the two, and the
+    further strength that it would have in `slot` if its channel changed across the band."""
     chirp, turned, beam, heard = scratch.chirp, scratch.turned, scratch.beam, scratch.heard
     size = chirp.shape[1]
     write_chirp(couplings, phasors, 1 + 0j, chirp)
@@ -96,7 +105,11 @@ def screen(
     beamform(residual.rows[slot], beam, heard)
     here = size * own / noise_beside(heard, own, residual.slots[slot].floor)
     if model.copies == 1:
-        return here, 0.0
+        return here, 0.0, 0.0
+    rough = 0.0
+    if size >= PARTS * LANES:
+        parts = part_means(heard, chirp, scratch.means[0])
+        rough = size * (parts - own) / noise_beside(heard, parts, residual.slots[slot].floor)
 
     other = other_slot(couplings, slot, len(residual.slots))
     beamform(residual.rows[other], beam, heard)
@@ -107,14 +120,26 @@ def screen(
     seen = max(squared(ahead), squared(behind))
     there = size * own / noise_beside(heard, seen, residual.slots[other].floor)
     strength = joint_strength((1.0, np.sqrt(seen / own)), (here, there))
-    return strength, 2 * there * (magnitude(ahead) - magnitude(behind)) / np.sqrt(own)
+    return strength, 2 * there * (magnitude(ahead) - magnitude(behind)) / np.sqrt(own), rough
 
 
-@inline_kernel
-def noise_beside(heard: np.ndarray, chirp_power: float, floor: float) -> float:
-    """The power in a beam's row that is not the chirp's."""
-    size, whole = heard.shape[1], energy(heard)
-    return (max(whole - size * chirp_power, _LEAST_NOISE * whole) + floor) / (size - 1)
+@kernel
+def screen_as_spread(
+    model: Model,
+    residual: Residual,
+    slot: int,
+    couplings: Written[np.ndarray],
+    phasors: Written[np.ndarray],
+    scratch: Scratch[ScreenScratch],
+) -> tuple[float, float]:
+    write_chirp(couplings, phasors, 1 + 0j, scratch.chirp)
+    project(residual.rows[slot], scratch.chirp, scratch.beam)
+    normalise(scratch.beam)
+    strength, lead = best_top_couplings(
+        model, residual, slot, scratch.beam, scratch.chirp, couplings, scratch.means, scratch.heard
+    )
+    turn_top_phasors(scratch.means[0], phasors)
+    return strength, lead
 
 
 @kernel

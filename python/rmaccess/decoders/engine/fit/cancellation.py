@@ -11,25 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
-from ....compiled.vectors import (
-    LANES,
-    aligned_zeros,
-    load,
-    store,
-)
-from ..core.algebra import (
-    TINY,
-    add_outer,
-    inner,
-    magnitude,
-    project,
-    squared,
-    unit,
-)
+from ....compiled.vectors import LANES, aligned_zeros, load, store
+from ..core.algebra import TINY, add_outer, energy, inner, magnitude, project, squared, unit
 from ..core.found import Found
 from ..core.model import Model
-from ..core.residual import Residual
+from ..core.residual import Residual, project_out
 
+LEAST_SHARE = 0.2  # scaling up a pattern of which less is left would only amplify noise
 _LARGEST_TERM = 0.1  # share of a device's energy that a further term is likely to hold
 # Noise gives a term one unit for each gain, and rarely more than these two allow.
 _TERM_PER_GAIN, _TERM_SPARE = 2.5, 5
@@ -48,10 +36,29 @@ def new_cancel_scratch(antennas: int, size: int) -> CancelScratch:
 
 
 @inline_kernel
-def write_pattern(model: Model, signature: np.ndarray, term: int, out: Written[np.ndarray]) -> None:
-    """The row that the term's gains multiply."""
+def write_pattern(
+    model: Model,
+    residual: Residual,
+    slot: int,
+    signature: np.ndarray,
+    term: int,
+    out: Written[np.ndarray],
+) -> float:
+    """The row that the term's gains multiply. Returns the share of it that interference leaves."""
     for n in range(0, out.shape[1], LANES):
         store(out, n, load(signature, n) * load(model.polynomials[term], n))
+    if residual.slots[slot].patterns == 0:
+        return 1.0
+    project_out(residual, slot, out)
+    return energy(out) / out.shape[1]
+
+
+@inline_kernel
+def fit_gains(Y: np.ndarray, pattern: np.ndarray, share: float, out: Written[np.ndarray]) -> None:
+    """Least squares, for a pattern that has `share` of its full energy."""
+    project(Y, pattern, out)
+    for antenna in range(len(out) if share < 1 else 0):
+        out[antenna] *= 1 / max(share, LEAST_SHARE)
 
 
 @inline_kernel
@@ -74,7 +81,7 @@ def put_back(
     for copy in range(model.copies):
         slot = device.slots[copy]
         for term in range(device.terms):
-            write_pattern(model, found.signatures[index, copy], term, pattern)
+            write_pattern(model, residual, slot, found.signatures[index, copy], term, pattern)
             gains = found.gains[term, index, copy]
             residual.slots[slot].energy = add_outer(residual.rows[slot], 1.0, gains, pattern)
             gains[:] = 0
@@ -94,8 +101,8 @@ def touch_up(
     slot = device.slots[copy]
     Y, before = residual.rows[slot], residual.slots[slot].energy
     for term in range(device.terms):
-        write_pattern(model, found.signatures[index, copy], term, pattern)
-        project(Y, pattern, correction)
+        share = write_pattern(model, residual, slot, found.signatures[index, copy], term, pattern)
+        fit_gains(Y, pattern, share, correction)
         residual.slots[slot].energy = add_outer(Y, -1.0, correction, pattern)
         gains = found.gains[term, index, copy]
         for antenna in range(len(gains)):
@@ -124,7 +131,7 @@ def cancel(
         share_between_copies(levels, size, fitted, device)
     replace_gains(model, index, 0, residual, found, scratch)
     may_grow &= _LARGEST_TERM * device.strength > significant
-    for term in range(1, device.terms):
+    for term in range(device.terms - 1, 0, -1):
         evidence = fit_term(model, residual, found, index, term, levels, scratch)
         if evidence < significant and term == device.terms - 1:
             fitted[:] = 0
@@ -136,6 +143,9 @@ def cancel(
             break
         replace_gains(model, index, device.terms, residual, found, scratch)
         device.terms += 1
+    device.power = 0.0
+    for term in range(device.terms):
+        device.power += inner(found.gains[term, index, 0], found.gains[term, index, 0]).real
 
 
 @kernel
@@ -152,11 +162,12 @@ def fit_term(
     evidence, pattern = 0.0, scratch.pattern
     for copy in range(model.copies):
         fitted, gains = scratch.fitted[copy], found.gains[term, index, copy]
-        write_pattern(model, found.signatures[index, copy], term, pattern)
-        project(residual.rows[found.devices[index].slots[copy]], pattern, fitted)
+        slot = found.devices[index].slots[copy]
+        share = write_pattern(model, residual, slot, found.signatures[index, copy], term, pattern)
+        fit_gains(residual.rows[slot], pattern, share, fitted)
         for antenna in range(len(gains)):
             fitted[antenna] += gains[antenna]
-        evidence += pattern.shape[1] * inner(fitted, fitted).real / levels[copy]
+        evidence += share * pattern.shape[1] * inner(fitted, fitted).real / levels[copy]
     return evidence
 
 
@@ -173,7 +184,7 @@ def replace_gains(
     pattern = scratch.pattern
     for copy in range(model.copies):
         slot, fitted = found.devices[index].slots[copy], scratch.fitted[copy]
-        write_pattern(model, found.signatures[index, copy], term, pattern)
+        write_pattern(model, residual, slot, found.signatures[index, copy], term, pattern)
         gains = found.gains[term, index, copy]
         for antenna in range(len(gains)):
             fitted[antenna], gains[antenna] = fitted[antenna] - gains[antenna], fitted[antenna]

@@ -27,9 +27,7 @@ from ....compiled.vectors import (
     total,
     walsh,
 )
-from ..core.algebra import (
-    unit,
-)
+from ..core.algebra import squared, unit
 from ..core.model import MAX_M
 
 _QUARTER = np.pi / 2
@@ -140,3 +138,17 @@ def scan_delays(phases: np.ndarray, copies: int, fits: Scratch[np.ndarray]) -> t
     for at in range(0, count, LANES):
         best = maximum(best, load(fits, at))
     return first + place * stride, -float(peak(best))
+
+
+@kernel
+def roughness(flat: np.ndarray) -> float:
+    """The energy by which the eighths of `flat` differ from their mean, over the mean's."""
+    size, whole, parts = flat.shape[1], 0j, 0.0
+    block = max(size // 8, LANES)
+    for first in range(0, size, block):
+        summed = splat(0j)
+        for n in range(first, first + block, LANES):
+            summed += load(flat, n)
+        part = complex(total(summed))
+        whole, parts = whole + part, parts + squared(part)
+    return parts * (size // block) / (squared(whole) + 1e-300) - 1

@@ -7,20 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
-from ....compiled.vectors import (
-    aligned_zeros,
-)
-from ..core.algebra import (
-    add_scaled,
-    correlate,
-    energy,
-    set_scaled,
-    squared,
-)
+from ....compiled.vectors import aligned_zeros
+from ..core.algebra import add_scaled, correlate, energy, set_scaled, squared
 from ..core.model import Model
-from ..core.residual import Residual, energies_of
+from ..core.residual import Residual, levels_of
 from .hearing import Hearing
-from .signature import SignatureScratch, impair, new_signature_scratch, write_clean
+from .signature import SignatureScratch, new_signature_scratch, shift_frequency, write_clean
 
 STRONG = 1000  # what a device of this strength leaves behind can be louder than the noise
 _PRIOR_VARIANCE = 0.1**2  # in spacings; the search finds few chirps much further off
@@ -29,7 +21,7 @@ _STEP = 1e-3  # of the numerical derivative; a smaller one would be float32 roun
 _SMALLEST = 1e-7  # keeps the leakage weights, and those one step on, clear of 0 / 0
 _TURNED = 3**2  # squared deviations at which a turn between the copies is no chance
 _WORTH_MODELLING = 2**2  # squared deviations; below, the model would add more error than it mends
-_LOUD = 4  # times the quietest slot's energy
+_LOUD = 4  # times the quietest slot's level
 _WHOLE_TURNS = 3  # either way; counts further from the leakage's estimate weigh nothing
 
 
@@ -53,14 +45,13 @@ def may_have_cfo(model: Model, residual: Residual, device: Any) -> bool:
     turn is whole; then a strong device's leakage keeps both its slots loud."""
     if model.copies == 1 or device.cfo != 0 or has_turned(device):
         return True
-    quieter = min(energies_of(residual, device.slots))
+    quieter = min(levels_of(residual, device.slots))
     return device.strength > STRONG and quieter > _LOUD * residual.quietest[0]
 
 
 @kernel
 def leakage_step(
     model: Model,
-    residual: Residual,
     device: Any,
     signatures: np.ndarray,
     hearing: Hearing,
@@ -72,7 +63,7 @@ def leakage_step(
     pull = information = 0.0
     for copy in range(model.copies):
         record, signature = hearing.copies[copy], signatures[copy]
-        impair(model, residual, clean[copy], device.cfo + _STEP, slope, scratch.signature.leakage)
+        shift_frequency(model, clean[copy], device.cfo + _STEP, slope, scratch.signature.leakage)
         add_scaled(slope, -1 + 0j, signature)
         set_scaled(slope, complex(1 / _STEP), slope)
         add_scaled(slope, -correlate(slope, signature, 0, size) * (1 / size), signature)

@@ -7,28 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....compiled.kernels import Written, inline_kernel, kernel
-from ....compiled.vectors import (
-    LANES,
-    aligned_zeros,
-    conj,
-    load,
-    splat,
-    store,
-)
-from ..core.algebra import (
-    TINY,
-    beamform,
-    correlate,
-    energy,
-    inner,
-    magnitude,
-    squared,
-    unit,
-)
+from ....compiled.vectors import LANES, aligned_zeros, conj, load, splat, store
+from ..core.algebra import TINY, beamform, correlate, energy, inner, magnitude, squared, unit
 from ..core.found import Found
 from ..core.model import Model
-from ..core.residual import Residual, levels_of
-from ..core.strength import joint_strength
+from ..core.residual import Residual, levels_of, open_share, open_size
+from ..core.strength import first_share, joint_strength
+from .cancellation import LEAST_SHARE
 from .signature import write_clean
 from .steering import SteeringScratch, new_steering_scratch, steer
 
@@ -43,6 +28,7 @@ COPY = np.dtype(
         ("gain", "c16"),  # the device's, in the beam
         ("left", "c16"),  # the part of that which is still in the residual
         ("expected", "f8"),  # the gain's size, were both copies alike
+        ("share", "f8"),  # of the chirp, that interference has left
         ("noise", "f8"),  # power in the beam
     ],
     align=True,
@@ -76,14 +62,14 @@ def new_hearing(antennas: int, size: int) -> Hearing:
 @kernel
 def hear(
     model: Model, residual: Residual, found: Found, index: int, hearing: Written[Hearing]
-) -> float:
-    """Fill `hearing`; returns the device's strength."""
+) -> tuple[float, float]:
+    """Fill `hearing`; returns the device's strength, and its primary slot's share of it."""
     device = found.devices[index]
     levels = levels_of(residual, device.slots)
     first, last = found.gains[0, index, 0], found.gains[0, index, model.copies - 1]
     pool_gains(first, last, levels, hearing.target)
     chirps = found.signatures[index]
-    if device.cfo != 0 or residual.tone_count[0] > 0:
+    if device.cfo != 0:
         write_clean(device, model.copies, hearing.clean)
         chirps = hearing.clean
     for copy in range(model.copies):
@@ -122,19 +108,23 @@ def hear_copy(
     steps = min(antennas, _STEERING_STEPS) if nulls else 0
     steer(residual.rows[slot], hearing.target, loading, steps, beam, hearing.steering)
     beamform(residual.rows[slot], beam, heard)
-    record.left = correlate(heard, chirp, 0, size) * (1 / size)
+    record.share = open_share(residual, slot, chirp)
+    record.left = correlate(heard, chirp, 0, size) * (1 / (size * max(record.share, LEAST_SHARE)))
     record.gain = inner(beam, found.gains[0, index, copy]) + record.left
     record.expected = magnitude(inner(beam, hearing.target)) + TINY
-    noise = noise_power(heard, record.left, found.counts[slot] / found.signatures.shape[1])
+    noise = noise_power(
+        energy(heard) - size * record.share * squared(record.left),
+        open_size(residual, slot),
+        found.counts[slot] / found.signatures.shape[1],
+    )
     record.noise = (noise + loading) / (1 + shrinkage) + residual.slots[slot].floor / size
 
 
 @inline_kernel
-def noise_power(heard: np.ndarray, left: complex, devices: float) -> float:
-    """What is not the chirp's in a beam, allowing for what `devices` fits have soaked up."""
-    size = heard.shape[1]
+def noise_power(left: float, size: int, devices: float) -> float:
+    """Of the energy `left` in `size` dimensions, allowing for what `devices` fits soaked up."""
     freedom = max(size - 1 - _SOAKED_PER_DEVICE * devices, _LEAST_FREEDOM * size)
-    return max(energy(heard) - size * squared(left), 0.0) / freedom
+    return max(left, 0.0) / freedom
 
 
 @inline_kernel
@@ -153,10 +143,13 @@ def combine_copies(
         store(combined, n, splat(0j))
     for copy in range(model.copies):
         record, heard, chirp = hearing.copies[copy], hearing.heard[copy], chirps[copy]
-        scale = unit(record.gain).conjugate() * (record.expected / record.noise * to_unit_size)
-        cancelled = record.gain - record.left
+        scale = unit(record.gain).conjugate() * (
+            record.expected * record.share / record.noise * to_unit_size
+        )
+        # What interference took is missing from the error only, which is scaled up to make it good.
+        cancelled, boost = record.gain - record.left, 1 / max(record.share, LEAST_SHARE)
         for n in range(0, size, LANES):
-            flat = load(heard, n) * conj(load(chirp, n)) + cancelled
+            flat = load(heard, n) * conj(load(chirp, n)) * boost + cancelled
             store(combined, n, load(combined, n) + scale * flat)
         for term in range(1, found.devices[index].terms):
             bend = scale * inner(hearing.beams[copy], found.gains[term, index, copy])
@@ -165,8 +158,9 @@ def combine_copies(
 
 
 @inline_kernel
-def strength_of(copies: np.ndarray, size: int) -> float:
+def strength_of(copies: np.ndarray, size: int) -> tuple[float, float]:
     first, last = copies[0], copies[-1]
     amplitudes = magnitude(first.gain) / first.expected, magnitude(last.gain) / last.expected
-    second = size * last.expected**2 / last.noise if len(copies) == 2 else 0.0
-    return joint_strength(amplitudes, (size * first.expected**2 / first.noise, second))
+    second = size * last.share * last.expected**2 / last.noise if len(copies) == 2 else 0.0
+    precisions = size * first.share * first.expected**2 / first.noise, second
+    return joint_strength(amplitudes, precisions), first_share(amplitudes, precisions)

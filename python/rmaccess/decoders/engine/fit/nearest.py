@@ -11,19 +11,8 @@ from typing import Any
 import numpy as np
 
 from ....compiled.kernels import Scratch, Written, kernel
-from ....compiled.vectors import (
-    LANES,
-    bit_count,
-    lane_numbers,
-    load,
-    power,
-    total,
-    walsh,
-)
-from ..core.algebra import (
-    set_scaled,
-    squared,
-)
+from ....compiled.vectors import LANES, bit_count, lane_numbers, load, power, total, walsh
+from ..core.algebra import set_scaled, squared
 from ..core.chirps import other_slot
 from ..core.model import Model
 from ..core.transforms import walsh_hadamard

@@ -59,3 +59,10 @@ def best_nearest(flat: np.ndarray, candidates: range) -> int:
     """The u for which the de-chirped row is most like i**(+-u.a), where a are n's bits."""
     odd = np.array([[(u & n).bit_count() % 2 for n in range(len(flat))] for u in candidates])
     return candidates[int(np.argmax(np.maximum(abs(1j**odd @ flat), abs((-1j) ** odd @ flat))))]
+
+
+def log_likelihood(rows: np.ndarray, covariance: np.ndarray) -> float:
+    """Of de-chirped rows with a Gaussian response, over none, in noise of an unknown level."""
+    whole = np.eye(len(covariance)) + covariance
+    left = np.vdot(rows.T, np.linalg.solve(whole, rows.T)).real / np.vdot(rows, rows).real
+    return -rows.size * np.log(left) - len(rows) * np.linalg.slogdet(whole)[1]

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
-from ....compiled.vectors import (
-    aligned_zeros,
-)
+from ....compiled.vectors import aligned_zeros
+from ..core.algebra import wrapped
+from ..core.chirps import packed_turns
 from ..core.found import READ, UNREAD, UNSETTLED, Found
 from ..core.model import Model
 from ..core.residual import Residual, energies_of, levels_of
 from .cancellation import CancelScratch, cancel, new_cancel_scratch, note_change, put_back, touch_up
-from .delay import DelayScratch, fit_delay, measure_phases, new_delay_scratch
+from .delay import DelayScratch, fit_delay, measure_phases, new_delay_scratch, roughness
 from .frequency import (
     STRONG,
     FrequencyScratch,
@@ -24,11 +24,13 @@ from .frequency import (
     weigh_cfo,
 )
 from .hearing import Hearing, hear, new_hearing
+from .multipath import MultipathScratch, new_multipath_scratch, spread_strength
 from .nearest import move_to_nearest
 from .signature import SignatureScratch, new_signature_scratch, set_phasors, write_signatures
 
 # In units of strength: what the old delay and frequency would leave in the residual.
 _WORTH_REWRITING = 0.5  # less than a fit of one real number takes from noise
+_ROUGH = 20  # strength outside the flat part; noise gives about 7, and this once in 3,000 times
 _UNSETTLED = 10  # so far that the next step will be worth taking too
 
 
@@ -39,10 +41,11 @@ class FitScratch(NamedTuple):
     frequency: FrequencyScratch
     signature: SignatureScratch
     cancel: CancelScratch
+    multipath: MultipathScratch
 
 
-def new_fit_scratch(m: int, antennas: int) -> FitScratch:
-    size = 1 << m
+def new_fit_scratch(model: Model, antennas: int) -> FitScratch:
+    m, size = model.m, 1 << model.m
     return FitScratch(
         new_hearing(antennas, size),
         aligned_zeros(2, size),
@@ -50,6 +53,7 @@ def new_fit_scratch(m: int, antennas: int) -> FitScratch:
         new_frequency_scratch(size),
         new_signature_scratch(size),
         new_cancel_scratch(antennas, size),
+        new_multipath_scratch(model, antennas),
     )
 
 
@@ -65,22 +69,28 @@ def refit(
     device, hearing = found.devices[index], scratch.hearing
     before, old_bits = energies_of(residual, device.slots), packed_turns(device.turns[: model.m])
     tracks_cfo = device.status != UNREAD and may_have_cfo(model, residual, device)
-    strength = hear(model, residual, found, index, hearing)
-    if (model.copies == 1 or model.has_few_slots) and move_to_nearest(
-        model, hearing.combined, len(residual.slots), device, scratch.spectrum
+    strength, device.first_share = hear(model, residual, found, index, hearing)
+    if (
+        (model.copies == 1 or model.has_few_slots)
+        and not device.profile
+        and move_to_nearest(model, hearing.combined, len(residual.slots), device, scratch.spectrum)
     ):
         put_back(model, index, residual, found, scratch.cancel)
         cancel_afresh(model, index, residual, found, scratch)
-        strength = hear(model, residual, found, index, hearing)
-    delta = read_bits(model, hearing.combined, strength, device, scratch.delay)
+        strength, device.first_share = hear(model, residual, found, index, hearing)
+    delta = device.delta  # over multipath, the flat reading is not to be trusted
+    if not device.profile:
+        delta = read_bits(model, hearing.combined, strength, device, scratch.delay)
     changed = device.status == UNREAD or packed_turns(device.turns[: model.m]) != old_bits
     cfo = device.cfo if changed else 0.0
     if tracks_cfo and not changed:
         pull, information = leakage_step(
-            model, residual, device, found.signatures[index], hearing, scratch.frequency
+            model, device, found.signatures[index], hearing, scratch.frequency
         )
         cfo = weigh_cfo(pull, information, device)
     cancel_as_read(model, index, delta, cfo, changed, residual, found, scratch)
+    if device.profile:
+        device.strength, device.first_share = spread_strength(model, residual, found, index)
     for copy in range(model.copies):
         note_change(found, device.slots[copy], before[copy], residual)
     return changed
@@ -95,9 +105,12 @@ def read_bits(
     scratch: Scratch[DelayScratch],
 ) -> float:
     """Set the device's turns, strength and margin from its de-chirped row; returns its delay."""
-    strength *= measure_phases(combined, device.phasors, scratch.phases)
+    phases = device.phases[: model.m]
+    gain = measure_phases(combined, device.phasors, phases)
+    device.looks_spread |= strength * (1 + roughness(combined) - gain) > _ROUGH
+    strength *= gain
     delta, kept, kept_by_next = fit_delay(
-        scratch.phases, model.copies, model.synchronous, device.turns, scratch.fits
+        phases, model.copies, model.synchronous, device.turns, scratch.fits
     )
     device.strength, device.margin = strength * kept, strength * (kept - kept_by_next)
     return delta
@@ -124,7 +137,7 @@ def cancel_as_read(
         put_back(model, index, residual, found, scratch.cancel)
         device.delta, device.cfo = delta, cfo
         set_phasors(device, model.m)
-        write_signatures(model, residual, device, found.signatures[index], scratch.signature)
+        write_signatures(model, device, found.signatures[index], scratch.signature)
     # Delay and frequency pull on each other, so a large step calls for another. Until they have
     # settled, a polynomial would soak up their errors and hide them.
     unsettled = not changed and moved > _UNSETTLED
@@ -147,15 +160,31 @@ def cancel_afresh(
     """Cancel a device that is in no slot's residual, by its phasors alone, over a flat channel."""
     device = found.devices[index]
     device.status, device.terms = UNREAD, 1
-    write_signatures(model, residual, device, found.signatures[index], scratch.signature)
+    write_signatures(model, device, found.signatures[index], scratch.signature)
     for copy in range(model.copies):
         found.gains[0, index, copy] = 0
         touch_up(model, index, copy, residual, found, scratch.cancel)
 
 
 @kernel
-def packed_turns(turns: np.ndarray) -> int:
-    packed = 0
-    for turn in turns:
-        packed = packed * 4 + turn
-    return packed
+def cancel_over_multipath(
+    model: Model,
+    index: int,
+    delta: float,
+    residual: Written[Residual],
+    found: Written[Found],
+    scratch: Scratch[FitScratch],
+) -> None:
+    """Cancel the device again under its new turns and `delta`, with all its profile's terms."""
+    device, before = found.devices[index], energies_of(residual, found.devices[index].slots)
+    levels = levels_of(residual, device.slots)
+    put_back(model, index, residual, found, scratch.cancel)
+    device.delta = 0.0 if model.synchronous else wrapped(delta)
+    set_phasors(device, model.m)
+    write_signatures(model, device, found.signatures[index], scratch.signature)
+    device.terms = model.profiles.terms[device.profile]
+    found.gains[: device.terms, index, :] = 0
+    cancel(model, index, levels, True, residual, found, scratch.cancel)
+    device.strength, device.first_share = spread_strength(model, residual, found, index)
+    for copy in range(model.copies):
+        note_change(found, device.slots[copy], before[copy], residual)

@@ -7,21 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....compiled.kernels import Scratch, Written, kernel
-from ....compiled.vectors import (
-    LANES,
-    aligned_zeros,
-    load,
-    quotient,
-    splat,
-    store,
-)
-from ..core.algebra import (
-    phasor,
-    set_scaled,
-)
+from ....compiled.vectors import LANES, aligned_zeros, load, quotient, splat, store
+from ..core.algebra import phasor, quarter_turns
 from ..core.chirps import set_check_bit, write_chirp
 from ..core.model import Model
-from ..core.residual import Residual, remove_tones
 
 _LEAKAGE_REACH = 128  # subcarriers; further off lies under 0.5 % of the leaked energy
 
@@ -40,8 +29,7 @@ def set_phasors(device: Written[Any], m: int) -> None:
     """The phasors that the device's turns and delay give."""
     ramp = phasor(-device.delta)
     for bit in range(m):
-        turn = device.turns[bit]
-        device.phasors[bit] = ramp * complex(~turn & 1, turn & 1) * (1 - (turn & 2))
+        device.phasors[bit] = ramp * quarter_turns(device.turns[bit])
         device.centring = ramp.conjugate()
         ramp *= ramp
 
@@ -56,32 +44,11 @@ def write_clean(device: Any, copies: int, out: Written[np.ndarray]) -> None:
 
 @kernel
 def write_signatures(
-    model: Model,
-    residual: Residual,
-    device: Any,
-    out: Written[np.ndarray],
-    scratch: Scratch[SignatureScratch],
+    model: Model, device: Any, out: Written[np.ndarray], scratch: Scratch[SignatureScratch]
 ) -> None:
-    write_clean(device, model.copies, scratch.clean)
-    for copy in range(model.copies):
-        impair(model, residual, scratch.clean[copy], device.cfo, out[copy], scratch.leakage)
-
-
-@kernel
-def impair(
-    model: Model,
-    residual: Residual,
-    clean: np.ndarray,
-    cfo: float,
-    out: Written[np.ndarray],
-    leakage: Scratch[np.ndarray],
-) -> None:
-    """A clean copy as it stands in the residual: shifted in frequency, less the removed tones."""
-    if cfo:
-        shift_frequency(model, clean, cfo, out, leakage)
-    else:
-        set_scaled(out, 1 + 0j, clean)
-    remove_tones(residual, out)
+    write_clean(device, model.copies, scratch.clean if device.cfo else out)
+    for copy in range(model.copies if device.cfo else 0):
+        shift_frequency(model, scratch.clean[copy], device.cfo, out[copy], scratch.leakage)
 
 
 @kernel

@@ -7,16 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....compiled.kernels import Scratch, Written, kernel
-from ....compiled.vectors import (
-    aligned_zeros,
-)
-from ..core.algebra import (
-    TINY,
-    beamform,
-    inner,
-    normalise,
-    project,
-)
+from ....compiled.vectors import aligned_zeros
+from ..core.algebra import TINY, beamform, inner, normalise, project
 
 _CONVERGED = 1e-3  # squared error left, of a unit target; the covariance is far less exact
 

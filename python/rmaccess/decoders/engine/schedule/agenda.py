@@ -11,14 +11,12 @@ from ....compiled.kernels import Written, kernel
 from ....waveform.format import Format
 from ..core.found import Found, is_full
 from ..core.model import Model
-from ..core.residual import Residual
-from ..core.stopwatch import (
-    STOPWATCH,
-)
+from ..core.residual import Residual, level
+from ..core.stopwatch import STOPWATCH
 from ..core.strength import Levels
 from ..efforts import Effort
 
-_LOUD = 1.5  # times the quietest slot's energy; a slot below that has little left in it
+_LOUD = 1.5  # times the quietest slot's level; a slot below that has little left in it
 _SUB_BLOCK_DEPTH = 3  # a message needs every one of its sub-blocks, so each is searched deeper
 _USUAL_ROOM = 48  # devices in a slot of 64 subcarriers, which an effort's budget is for
 
@@ -42,6 +40,7 @@ class Rules(NamedTuple):
     refit_ratio: float
     passes: int
     levels: Levels
+    prior: np.ndarray  # of each delay profile, until the frame has shown its own
 
 
 class Agenda(NamedTuple):
@@ -50,7 +49,9 @@ class Agenda(NamedTuple):
     stopwatch: np.ndarray  # (1,) STOPWATCH
 
 
-def new_rules(fmt: Format, effort: Effort, share: float, room: int, levels: Levels) -> Rules:
+def new_rules(
+    fmt: Format, effort: Effort, share: float, room: int, levels: Levels, prior: np.ndarray
+) -> Rules:
     """share: of the effort, to spend.  room: the most devices in a slot."""
     return Rules(
         np.array(list(effort.plan), ATTEMPT),
@@ -62,6 +63,7 @@ def new_rules(fmt: Format, effort: Effort, share: float, room: int, levels: Leve
         float(effort.refit_ratio),
         int(effort.passes),
         levels,
+        prior,
     )
 
 
@@ -85,7 +87,7 @@ def update_urgency(
     model: Model, rules: Rules, residual: Residual, found: Found, slot: int, agenda: Written[Agenda]
 ) -> None:
     left, progress = residual.slots[slot], agenda.slots[slot]
-    is_loud = left.energy > _LOUD * residual.quietest[0] or model.has_few_slots
+    is_loud = level(residual, slot) > _LOUD * residual.quietest[0] or model.has_few_slots
     patience = rules.loud_patience if is_loud else rules.quiet_patience
     is_open = progress.failures < patience and left.energy > left.floor and not is_full(found, slot)
     progress.urgency = left.energy / (1 + progress.failures) if is_open else 0.0

@@ -11,12 +11,7 @@ from ..core.algebra import inner
 from ..core.found import Found
 from ..core.model import Model
 from ..core.residual import Residual
-from ..core.stopwatch import (
-    BEAMS,
-    SCREEN,
-    SEARCH,
-    charge,
-)
+from ..core.stopwatch import BEAMS, SCREEN, SEARCH, charge
 from ..find.beams import dominant_streams, mix_streams
 from ..find.screen import ScreenScratch, best_candidate, new_screen_scratch
 from ..find.search import Paths, list_search, new_paths
@@ -85,7 +80,7 @@ def only_faint_left(
     if found.counts[slot] < rules.crowd:
         return False
     antennas, first = residual.rows.shape[1], found.gains[0, found.members[slot, 0], 0]
-    quiet = residual.quietest[0] / (antennas * residual.rows.shape[3])
+    quiet = residual.quietest[0]
     excess = beam_power - quiet
     is_far_below_first = _FAR_BELOW_FIRST * excess < inner(first, first).real
     return excess < rules.depth * antennas * quiet and is_far_below_first

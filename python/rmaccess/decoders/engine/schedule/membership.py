@@ -4,21 +4,33 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
+from ..accept.contest import is_brief, loses_to_neighbour
 from ..accept.twins import find_twin
-from ..core.found import DROPPED, UNSETTLED, Found, is_full, join_slots, leave_slots
+from ..core.found import (
+    DROPPED,
+    UNSETTLED,
+    Found,
+    are_paths_of_one,
+    is_full,
+    join_slots,
+    leave_slots,
+    main_path,
+)
 from ..core.model import Model
 from ..core.residual import Residual, energies_of, levels_of
-from ..core.stopwatch import (
-    REFIT,
-    TOUCH_UP,
-    charge,
-)
+from ..core.stopwatch import REFIT, TOUCH_UP, charge
 from ..fit.cancellation import note_change, put_back, touch_up
-from ..fit.refit import FitScratch, cancel_afresh, refit
+from ..fit.multipath import read_over_multipath
+from ..fit.refit import FitScratch, cancel_afresh, cancel_over_multipath, refit
 from .agenda import Agenda, Rules, reopen
+from .scratch import StageScratch
 
 _STAYS = 0.8  # share of the cancel level; without the slack a device would come and go for ever
+_BEYOND_DOUBT = 40  # nats over multipath, which no quieter slot will overturn
+_NEWS = 0.5  # share of the level at which a costly reading is worth repeating
 _MUCH_QUIETER = 0.75  # share of its energy at which a slot is worth searching again
 
 
@@ -30,7 +42,7 @@ def admit(
     residual: Written[Residual],
     found: Written[Found],
     agenda: Written[Agenda],
-    scratch: Scratch[FitScratch],
+    scratch: Scratch[StageScratch],
 ) -> bool:
     """Cancel the candidate in the first free device, read it, and keep it if it holds."""
     index = found.used[0]
@@ -42,15 +54,26 @@ def admit(
     forget_measures(device)
     device.strength = strength
     join_slots(found, index)
-    cancel_afresh(model, index, residual, found, scratch)
-    refit(model, index, residual, found, scratch)
+    is_spread = device.looks_spread
+    cancel_afresh(model, index, residual, found, scratch.fit)
+    refit(model, index, residual, found, scratch.fit)
     agenda.work[0] += 1
+    device.looks_spread = is_spread  # a first reading is rough for other reasons too
+    device.is_brief = is_brief(model, found, index, scratch.contest.pattern)
+    is_neighbour = False
+    for copy in range(model.copies if device.is_brief else 0):
+        is_neighbour |= loses_to_neighbour(model, residual, found, index, copy, scratch.contest)
+    main = main_path(model, found, index)
+    if main != index:
+        found.devices[main].looks_spread = found.devices[main].has_echo = True
+    elif is_spread and not is_neighbour:
+        reread(model, rules.prior, index, False, residual, found, scratch.fit)
     twin = find_twin(model, found, index)
-    if twin >= 0 or not device.strength > rules.levels.cancel:
-        expel(model, index, residual, found, scratch)
+    if is_neighbour or twin >= 0 or not device.strength > rules.levels.cancel:
+        expel(model, index, residual, found, scratch.fit)
         primary.stale, secondary.stale = stale
         if twin >= 0:
-            review(model, rules, twin, residual, found, agenda, scratch)
+            review(model, rules, twin, residual, found, agenda, scratch.fit)
         return False
     found.used[0] += 1
     reopen(model, rules, residual, found, index, agenda)
@@ -60,6 +83,8 @@ def admit(
 @inline_kernel
 def forget_measures(device: Written[Any]) -> None:
     device.delta = device.cfo = device.cfo_estimate = device.rotation = 0.0
+    device.has_echo = False
+    device.profile = device.spread = device.profile_level = 0
     device.centring = device.rotation_variance = device.cfo_variance = 1.0
 
 
@@ -95,11 +120,51 @@ def review(
     before = residual.slots[device.slots[0]].energy
     changed = refit(model, index, residual, found, scratch)
     agenda.work[0] += 1
+    if is_due_over_multipath(device) and main_path(model, found, index) == index:
+        changed |= reread(model, rules.prior, index, False, residual, found, scratch)
     holds = device.strength > _STAYS * rules.levels.cancel
     if not holds or (changed and find_twin(model, found, index) >= 0):
         expel(model, index, residual, found, scratch)
     elif changed or residual.slots[device.slots[0]].energy < _MUCH_QUIETER * before:
         reopen(model, rules, residual, found, index, agenda)
+
+
+@inline_kernel
+def is_due_over_multipath(device: Any) -> bool:
+    looks_spread = device.profile or device.terms > 1 or device.looks_spread
+    is_news = not device.profile_level or device.read_level < _NEWS * device.profile_level
+    return looks_spread and is_news and not is_beyond_doubt(device)
+
+
+@inline_kernel
+def is_beyond_doubt(device: Any) -> bool:
+    return device.profile > 0 and device.margin > _BEYOND_DOUBT and not device.looks_spread
+
+
+@kernel
+def reread(
+    model: Model,
+    prior: np.ndarray,
+    index: int,
+    if_flat_too: bool,
+    residual: Written[Residual],
+    found: Written[Found],
+    scratch: Scratch[FitScratch],
+) -> bool:
+    """Read the device over multipath and cancel it so; returns whether its bits changed."""
+    device = found.devices[index]
+    device.profile_level, device.looks_spread, slot = device.read_level, False, device.slots[0]
+    usual_terms = model.profiles.terms[device.profile]
+    changed, delta = read_over_multipath(
+        model, residual, prior, index, if_flat_too, found, scratch.multipath
+    )
+    if changed or model.profiles.terms[device.profile] > usual_terms:
+        for position in range(found.counts[slot] - 1, -1, -1):
+            echo = found.members[slot, position]
+            if echo != index and are_paths_of_one(model, found, echo, index):
+                expel(model, echo, residual, found, scratch)
+        cancel_over_multipath(model, index, delta, residual, found, scratch)
+    return changed
 
 
 @kernel
@@ -116,6 +181,8 @@ def settle(
     agenda.work[0] += 1
     residual.slots[slot].stale = 0.0
     for position in range(found.counts[slot] - 1, -1, -1):  # backwards, since one may be dropped
+        if position >= found.counts[slot]:  # its echoes went with it
+            continue
         index = found.members[slot, position]
         device = found.devices[index]
         levels = levels_of(residual, device.slots)

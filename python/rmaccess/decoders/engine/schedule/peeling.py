@@ -2,28 +2,19 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
-from ....compiled.kernels import Scratch, Written, kernel
+from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
+from ..clean.excision import excise, is_concentrated
 from ..core.found import DROPPED, Found
 from ..core.model import Model
-from ..core.residual import Residual
-from ..core.stopwatch import (
-    REFIT,
-    SCHEDULE,
-    charge,
-)
-from ..fit.refit import FitScratch
+from ..core.residual import Residual, level, open_size
+from ..core.stopwatch import CLEAN, REFIT, SCHEDULE, charge
+from ..fit.cancellation import note_change
 from .agenda import Agenda, Rules, most_urgent, update_urgency
-from .attempts import FindScratch, search_slot
+from .attempts import search_slot
 from .membership import admit, review, settle
+from .scratch import StageScratch
 
 _STALE = 0.1  # share of a slot's energy that is worth fitting its devices again for
-
-
-class StageScratch(NamedTuple):
-    find: FindScratch
-    fit: FitScratch
 
 
 @kernel
@@ -78,7 +69,32 @@ def work_on(
         return
     candidate = found.devices[found.used[0]]
     strength = search_slot(model, rules, residual, found, slot, candidate, agenda, scratch.find)
-    if not (strength > 0 and admit(model, rules, strength, residual, found, agenda, scratch.fit)):
-        agenda.slots[slot].failures += 1
-        residual.quietest[0] = min(residual.quietest[0], left.energy)
+    admitted = strength > 0 and admit(model, rules, strength, residual, found, agenda, scratch)
     charge(agenda.stopwatch, REFIT)
+    if not (admitted or clear_neighbour(model, found, agenda, slot, residual, scratch)):
+        agenda.slots[slot].failures += 1
+        residual.quietest[0] = min(residual.quietest[0], level(residual, slot))
+    charge(agenda.stopwatch, CLEAN)
+
+
+@inline_kernel
+def clear_neighbour(
+    model: Model,
+    found: Found,
+    agenda: Agenda,
+    slot: int,
+    residual: Written[Residual],
+    scratch: Scratch[StageScratch],
+) -> bool:
+    """After a first failure, see whether the stream that was searched holds a neighbour."""
+    stream, before = scratch.find.paths.streams[0], residual.slots[slot].energy
+    if agenda.slots[slot].failures or not (
+        (
+            residual.slots[slot].patterns > 0
+            or is_concentrated(model, stream, open_size(residual, slot), scratch.clean.spare)
+        )
+        and excise(model, slot, False, residual, scratch.clean)
+    ):
+        return False
+    note_change(found, slot, before, residual)
+    return True

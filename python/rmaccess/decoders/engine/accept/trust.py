@@ -1,0 +1,51 @@
+"""Allowing for what the model of a slot leaves out, before any decision is made on it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ....compiled.kernels import Written, inline_kernel, kernel
+from ..core.found import RIVALS
+from ..core.model import Model
+from ..core.residual import Residual, levels_of
+from ..core.strength import Levels
+
+# Dimensions of noise that a pattern takes besides its own, by being chosen to fit.
+_OWN_OVERFIT, _SHARED_OVERFIT = 3.0, 1.3
+_PER_SPREAD = 0.35  # for each sample of it; the wider a channel, the less it is like any profile
+_FLEXIBLE = 0.6  # a profile can gather a chirp's energy to where a neighbour's remains are
+_UNTIDY = 0.4  # the least trust on that account, since distortion leaves far more than misreading
+_WEAK = 2  # times the report level; so weak a device shows nothing of its own channel
+_TIDY = 1.2  # times the usual level; noise alone seldom leaves both of a device's slots above it
+
+
+@kernel
+def temper(model: Model, residual: Residual, usual: float, device: Written[Any]) -> None:
+    """Scale the device's strength and margins down to what they can be trusted for."""
+    first, second = residual.slots[device.slots[0]], residual.slots[device.slots[1]]
+    share, size = min(max(device.first_share, 0.0), 1.0), residual.rows.shape[3]
+    trust = size / (size + share * overfit(first) + (1 - share) * overfit(second))
+    is_flexible = device.profile and (first.patterns or second.patterns or residual.is_swept[0])
+    device.trust = trust * (_FLEXIBLE if is_flexible else 1.0)
+    device.strength *= device.trust
+    if device.profile or first.patterns or second.patterns:
+        # What is left in both slots may well be the device itself, misread.
+        trust *= min(max(_TIDY * usual / min(levels_of(residual, device.slots)), _UNTIDY), 1.0)
+        trust /= 1 + _PER_SPREAD * model.profiles.spreads[device.profile]
+    device.margin *= trust
+    for rank in range(RIVALS):
+        device.rivals[rank].score *= trust
+
+
+@inline_kernel
+def overfit(slot: Any) -> float:
+    return _OWN_OVERFIT * (slot.patterns - slot.shared) + _SHARED_OVERFIT * slot.shared
+
+
+@inline_kernel
+def has_rough_air(model: Model, levels: Levels, residual: Residual, device: Any) -> bool:
+    """Whether the device is of a kind in which many readings are doubtful."""
+    if min(residual.slots[device.slots[0]].patterns, residual.slots[device.slots[1]].patterns):
+        return True
+    is_widest = device.profile > 0 and device.profile == len(model.profiles.spreads) - 1
+    return is_widest or (device.is_profiled and device.strength < _WEAK * levels.report)

@@ -1,0 +1,19 @@
+"""Every stage's scratch, for the schedule to hand out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..accept.contest import ContestScratch
+from ..clean.excision import CleanScratch
+from ..clean.slots import SlotsScratch
+from ..fit.refit import FitScratch
+from .attempts import FindScratch
+
+
+class StageScratch(NamedTuple):
+    find: FindScratch
+    fit: FitScratch
+    slots: SlotsScratch
+    clean: CleanScratch
+    contest: ContestScratch
