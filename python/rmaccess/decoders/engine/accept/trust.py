@@ -12,11 +12,12 @@ from ..core.strength import Levels
 
 # Dimensions of noise that a pattern takes besides its own, by being chosen to fit.
 _OWN_OVERFIT, _SHARED_OVERFIT = 3.0, 1.3
-_PER_SPREAD = 0.35  # for each sample of it; the wider a channel, the less it is like any profile
+_NOTCH = 0.35  # a wide notch makes readings more alike, unless other antennas tell them apart
+_PER_SPREAD = 0.22  # for each sample of it; the wider a channel, the less it is like any profile
 _FLEXIBLE = 0.6  # a profile can gather a chirp's energy to where a neighbour's remains are
 _UNTIDY = 0.4  # the least trust on that account, since distortion leaves far more than misreading
 _WEAK = 2  # times the report level; so weak a device shows nothing of its own channel
-_TIDY = 1.2  # times the usual level; noise alone seldom leaves both of a device's slots above it
+_TIDY = 1.3  # times the usual level; noise alone seldom leaves both of a device's slots above it
 
 
 @kernel
@@ -31,6 +32,9 @@ def temper(model: Model, residual: Residual, usual: float, device: Written[Any])
     if device.profile or first.patterns or second.patterns:
         # What is left in both slots may well be the device itself, misread.
         trust *= min(max(_TIDY * usual / min(levels_of(residual, device.slots)), _UNTIDY), 1.0)
+        trust *= size / (
+            size + _NOTCH * (first.shared + second.shared) / residual.rows.shape[1] ** 2
+        )
         trust /= 1 + _PER_SPREAD * model.profiles.spreads[device.profile]
     device.margin *= trust
     for rank in range(RIVALS):
