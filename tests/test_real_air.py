@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers import SHARED, command, measure, records_of
+from helpers import SHARED, command, measure, records_of, simulate
+from scipy.signal import resample_poly
 from test_timing import feed
 
 import rmaccess
@@ -161,3 +162,13 @@ def test_the_independent_recordings(vectors, name, lost):
     heard = {payload for payload, snr_db in sent.items() if snr_db > 0}
     found = {record["payload"] for record in records_of(command("decode", path).stdout)}
     assert len(heard - found) <= lost * len(heard) and len(found - set(sent)) <= len(sent) // 250
+
+
+@pytest.mark.parametrize("antennas", [1, 2, 4])
+def test_a_neighbour_too_wide_to_take_out_gives_hardly_a_record(antennas):
+    """The format's own signal at the wrong sample rate is one."""
+    samples = resample_poly(simulate(12, antennas, devices=12)[0], 5, 2, axis=1)
+    fmt = Format()
+    frames = np.split(rmaccess.demodulate(fmt, samples[:, : 30 * fmt.frame_samples]), 30, axis=1)
+    decoder = rmaccess.make_decoder(fmt)
+    assert sum(len(decoder.decode(frame)) for frame in frames) <= 4

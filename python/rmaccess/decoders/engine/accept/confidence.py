@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ....compiled.kernels import Scratch, inline_kernel, kernel
@@ -13,6 +15,7 @@ from .contest import ContestScratch, surviving_strength
 from .remains import is_disturbed, margin_over_remains
 
 _BUSY = 4  # certain devices, from which a frame is likely to hold doubtful ones too
+_PLAIN_MARGIN = 12  # nats; below it, a brief or a multipath chirp may be a fit to a neighbour
 _NEAR = 100  # times the level; devices that are all far stronger say nothing of weak ones
 # A margin x gives odds of exp(a - b x), and a tail of c / (1 + x / _TAIL_FROM)**4 for air that is
 # not as modelled. Each (a, b, c) is fitted on flat, multipath and disturbed air.
@@ -21,6 +24,11 @@ _NOISE, _REMAINS = (-2.3, 0.17, 0.0), (1.0, 1.0, 0.003)
 _LEAST_ODDS, _LEAST_IN_ROUGH = 1e-5, 5e-5  # however wide the margins
 _TAIL_FROM = 10.0
 _PER_REMOVED = 2.2  # for the share of the slots removed; what a neighbour leaves is not Gaussian
+# A neighbour's faint edges and clicks are not taken out, and two of them can pass for a brief or
+# a multipath chirp. They grow with the antennas as a device does.
+_PER_ANTENNA, _MOST_ANTENNAS = 1.5, 4
+_BESET = 1 / 16  # share of the slots that are disturbed
+_SWAMPED, _SWAMPED_FLEXIBLE = 3.0, 12.0  # times the required strength
 _HEAD_START = 0.15  # the share of the energy by which neighbouring readings differ
 
 
@@ -32,6 +40,7 @@ def required_strength(levels: Levels, found: Found) -> float:
         device = found.devices[index]
         certain += (
             device.status != DROPPED
+            and (device.margin > _PLAIN_MARGIN or not (device.profile or device.is_brief))
             and 1 < device.strength * device.trust / levels.report_alone < _NEAR
         )
     return levels.report if certain >= _BUSY else levels.report_alone
@@ -66,21 +75,44 @@ def margin_over_others(
     """The margins of there being a device at all: over noise or a neighbour, and over remains."""
     device = found.devices[index]
     first, second = device.strength * device.first_share, device.strength * (1 - device.first_share)
-    if (
-        (device.is_brief and model.has_many_families)
-        or is_disturbed(residual, device.slots[0], usual)
-        or is_disturbed(residual, device.slots[1], usual)
-    ):
-        first = min(first, surviving_strength(model, residual, found, index, 0, scratch))
+    slots = device.slots
+    is_tidy = not (
+        is_disturbed(residual, slots[0], usual) or is_disturbed(residual, slots[1], usual)
+    )
+    if (device.is_brief and model.has_many_families) or not is_tidy:
+        # Two transients would also have to be of one size, as closely as the noise shows.
+        alike = np.log(max(device.strength / required, 1.0)) if is_tidy else 0.0
+        first = min(first, alike + surviving_strength(model, residual, found, index, 0, scratch))
         if model.copies == 2:
-            second = min(second, surviving_strength(model, residual, found, index, 1, scratch))
+            second = min(
+                second, alike + surviving_strength(model, residual, found, index, 1, scratch)
+            )
     over_remains = margin_over_remains(model, residual, found, index, (first, second), usual)
     if is_alone:
         patterns = (
             residual.slots[device.slots[0]].patterns + residual.slots[device.slots[1]].patterns
         )
         required *= 1 + _PER_REMOVED * patterns / (2 << model.m)
+        if (device.profile or device.is_brief) and is_beset(residual, usual):
+            required *= 1 + _PER_ANTENNA * min(residual.rows.shape[1], _MOST_ANTENNAS)
+    if is_swamped(residual, device):
+        required *= _SWAMPED_FLEXIBLE if device.profile or device.is_brief else _SWAMPED
     return first + second - required, over_remains
+
+
+@inline_kernel
+def is_swamped(residual: Residual, device: Any) -> bool:
+    """Whether both of its slots hold a neighbour too wide to be taken out."""
+    first, second = residual.slots[device.slots[0]], residual.slots[device.slots[1]]
+    return min(first.patterns, second.patterns) == residual.removed.shape[1]
+
+
+@kernel
+def is_beset(residual: Residual, usual: float) -> bool:
+    disturbed = 0
+    for slot in range(len(residual.slots)):
+        disturbed += is_disturbed(residual, slot, usual)
+    return disturbed > max(_BESET * len(residual.slots), 2)
 
 
 @inline_kernel
