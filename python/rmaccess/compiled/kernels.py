@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dis
 import types
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
@@ -89,8 +90,11 @@ def callable_from_python(step: Any) -> Any:
 
 def globals_used(step: Any) -> Iterator[tuple[str, Any]]:
     function = step.py_func
-    for name in function.__code__.co_names:
-        if name in function.__globals__:
+    for instruction in dis.get_instructions(function):  # co_names has attributes' names too
+        if (
+            instruction.opname == "LOAD_GLOBAL"
+            and (name := instruction.argval) in function.__globals__
+        ):
             yield name, function.__globals__[name]
 
 
