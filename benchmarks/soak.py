@@ -15,9 +15,9 @@ from contextlib import closing
 
 import numpy as np
 import orjson
+from chunk_source import chunk_source
 from common import print_machine, resident_megabytes
 from gnuradio import gr, rmaccess
-from gnuradio.rmaccess._recording_source import recording_source
 
 from rmaccess import Channel
 from rmaccess.cli.flowgraph import connect_antennas, run_flowgraph
@@ -89,7 +89,7 @@ def main() -> int:
         FMT, ANTENNAS, endpoint="tcp://127.0.0.1:*", live=True,
         on_stats=lambda _: memory.append(resident_megabytes(os.getpid())),
     )  # fmt: skip
-    source = recording_source(air.chunks(passes), ANTENNAS, FMT.sample_rate, 0, lambda _: None)
+    source = chunk_source(air.chunks(passes), ANTENNAS, FMT.sample_rate)
     graph, listener = gr.top_block(), Listener(receiver.decoder.endpoint, air)
     connect_antennas(graph, source, receiver, ANTENNAS)
     listener.start()

@@ -16,8 +16,8 @@ parameters:
     label: Timing
     dtype: enum
     default: count
-    options: [count, clock, beacon]
-    option_labels: [Counted, On the clock, By beacon]
+    options: [count, clock, beacon, auto]
+    option_labels: [Counted, On the clock, By beacon, Automatic]
 -   id: offset
     label: Offset (samples)
     dtype: int

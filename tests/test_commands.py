@@ -137,9 +137,9 @@ def test_a_cut_off_frame_decodes_as_far_as_it_goes():
     [
         (lambda x: 0 * x, [], "no signal"),
         (lambda x: simulate(devices=0)[0], [], "only noise"),
-        (lambda x: x[:, 999:], [], "--find-start"),
-        (lambda x: 1j * x.conj(), [], "--swap-iq"),
-        (lambda x: x, ["--m", 7, "--p", 5], "another format"),
+        (lambda x: x[:, 999:], ["--timing", "count"], "--offset 373"),
+        (lambda x: 1j * x.conj(), ["--timing", "count"], "--swap-iq"),
+        (lambda x: x, ["--m", 7, "--p", 5], "fits --m 6 --p 6"),
         (lambda x: x, ["--timing", "beacon"], "no beacon"),
         (lambda x: np.sign(x.real + 30) + 1j * np.sign(x.imag + 30), [], "clipped"),
         (lambda x: x[:, :100], [], "a frame takes"),

@@ -172,7 +172,7 @@ def test_npy_in_any_layout(array):
 @pytest.mark.parametrize(
     ("header", "cause"),
     [
-        ({"datatype": "rf32_le"}, "real samples"),
+        ({"datatype": "rf32_le", "num_channels": 1}, "real samples"),
         ({"datatype": "cf16"}, "unknown datatype"),
         ({"datatype": None}, "--datatype"),
         ({"num_channels": 65}, "num_channels"),

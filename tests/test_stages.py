@@ -210,7 +210,7 @@ def test_the_screen(rng, antennas):
     scene.load(Y)
     couplings, phasors = scene.device["couplings"][:6], scene.device["phasors"]
     assert call(chirps.other_slot)(couplings, 5, 64) == scene.slots[1]
-    value, lead, _ = call(screen.screen)(
+    value, lead, *_ = call(screen.screen)(
         scene.model, scene.residual, 5, couplings, phasors, scene.memory.scratch.find.screen
     )
     assert lead > 0 and value == pytest.approx(find.screen(*Y, scene.chirps[0]), rel=1e-3)

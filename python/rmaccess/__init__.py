@@ -7,6 +7,7 @@ from .channel.metrics import Score, score
 from .decoders import make_decoder
 from .decoders.base import Decoder, Detections
 from .publishing.records import to_records
+from .receiving.library import decode_recording, read_recording, write_recording
 from .support.errors import InputError
 from .support.version import __version__ as __version__
 from .waveform.chirp import Chirps, chirp_sequence
@@ -31,12 +32,15 @@ __all__ = [
     "Neighbour",
     "Score",
     "chirp_sequence",
+    "decode_recording",
     "demodulate",
     "encode",
     "make_decoder",
     "modulate",
     "read_payloads",
+    "read_recording",
     "score",
     "to_records",
     "transmit",
+    "write_recording",
 ]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,20 @@ from ._streams import FRAME_TAG, Mark
 
 # work() must return now and then, or the flowgraph could be neither stopped nor given more input.
 _ROOM_WAIT_SECONDS, _IDLE_WAIT_SECONDS = 0.05, 0.004
+_PAUSE_SECONDS = 0.15  # without input, after which no later frames are waited for
 
 
 class Feeder:
     """Gathers a block's input symbols into frames for a pipeline.
 
     live: when the pipeline is full, count the frame in `dropped` instead of waiting.
+    is_waiting: whether decoded frames wait for later ones before they are published.
     """
 
-    def __init__(self, block: Any, fmt: Format, antennas: int, live: bool) -> None:
+    def __init__(
+        self, block: Any, fmt: Format, antennas: int, live: bool, is_waiting: Callable[[], bool]
+    ) -> None:
+        self._is_waiting, self._fed_at = is_waiting, 0.0
         self._block, self._fmt, self._antennas, self._live = block, fmt, antennas, live
         self._collector = Collector(1, fmt.symbols, (antennas * fmt.subcarriers,))
         self._stamp = (0, 0.0)  # number and time of the frame being collected
@@ -40,9 +46,20 @@ class Feeder:
         # Downstream blocks finish as soon as the last symbol is consumed, so one is left in the
         # buffer until everything has been published.
         wait = _IDLE_WAIT_SECONDS if used == self._read_ahead else 0
-        self._read_ahead = int(used == len(inputs[0]) and not pipeline.is_idle(wait))
+        self._fed_at = self._fed_at if wait else time.monotonic()
+        self._read_ahead = int(used == len(inputs[0]) and not self._is_published(pipeline, wait))
         self._collected.reached = first + used
         return used - self._read_ahead
+
+    def _is_published(self, pipeline: Pipeline, wait: float) -> bool:
+        if not pipeline.is_idle(wait):
+            return False
+        if not self._is_waiting():
+            return True
+        time.sleep(wait)
+        if time.monotonic() - self._fed_at > _PAUSE_SECONDS:
+            pipeline.submit([])
+        return False
 
     def _submit(self, inputs: Sequence[np.ndarray], first: int, pipeline: Pipeline) -> int:
         """Returns how far into the input it got."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -11,17 +10,16 @@ import numpy as np
 import orjson
 import pmt
 
-from rmaccess import Decoder, Format, InputError, make_decoder
+from rmaccess import Decoder, Format, InputError, Messages, make_decoder
 from rmaccess.decoders import DEFAULT_DECODER
-from rmaccess.decoders.interference import InterferenceMeter
-from rmaccess.decoders.pipeline import Decoded, Pipeline
-from rmaccess.publishing.publisher import DEFAULT_ENDPOINT, RECORD_TOPIC, STATS_TOPIC, Publisher
-from rmaccess.publishing.records import SCHEMA, to_json
+from rmaccess.decoders.pipeline import Pipeline
+from rmaccess.publishing.publisher import DEFAULT_ENDPOINT, Publisher
+from rmaccess.receiving.outlet import Outlet
 from rmaccess.support.checks import whole_number
 from rmaccess.waveform.format import MAX_ANTENNAS
 
 from ._feeder import Feeder
-from ._guard import GuardedBlock, guarded, log
+from ._guard import GuardedBlock, guarded
 from ._summaries import END_OF_FRAMES, to_summary
 
 _SNAPSHOT_SECONDS = 0.1
@@ -39,6 +37,8 @@ class decoder(GuardedBlock):
     on_records: called with the records as they come, in lists of JSON bytes.
     on_stats: called with `stats()` once a second and at the end.
     Other arguments (threshold, min_confidence, ...) go to `rmaccess.make_decoder`.
+
+    Records of frames that are out of lock are kept back and counted; see docs/records.md.
 
     Message ports: `pdus` gives each record, `frames` a summary of each frame, `snapshots` at most
     ten such summaries a second for displays, and `stats` the statistics. `status` takes dicts,
@@ -78,13 +78,10 @@ class decoder(GuardedBlock):
             [curve_clients] if isinstance(curve_clients, str) else curve_clients,
         )
         self._on_records, self._on_stats = on_records, on_stats
-        self._feeder = Feeder(self, fmt, self._antennas, live)
+        self._outlet = Outlet(fmt, wait_for_subscriber, self._deliver_records, self._deliver_frame)
+        self._feeder = Feeder(self, fmt, self._antennas, live, lambda: self._outlet.waiting > 0)
         self._pipeline: Pipeline | None = None
-        self._publisher: Publisher | None = None
-        self._status: dict[str, Any] = {"overflows": 0, "missed": 0, "clipped": 0, "locked": False}
-        self._counts = dict.fromkeys(["frames", "records", "invalid", "hurried"], 0)
-        self._noise_power = self._snapshot_time = 0.0
-        self._interference = InterferenceMeter()
+        self._snapshot_time = 0.0
         self.endpoint = endpoint
         self._bind()
         self._decoder.prepare()
@@ -92,21 +89,11 @@ class decoder(GuardedBlock):
     def stats(self) -> dict[str, Any]:
         """Totals since the block was made; see docs/records.md."""
         pipeline = self._pipeline
-        noise_db = round(10 * math.log10(self._noise_power), 2) if self._noise_power else None
-        queue = pipeline.depth if pipeline else 0
-        return {
-            "schema": SCHEMA,
-            **self._status,
-            **self._counts,
-            "dropped": self._feeder.dropped,
-            "queue": queue,
-            "noise_db": noise_db,
-            **self._interference.stats(),
-        }
+        return self._outlet.stats(self._feeder.dropped, pipeline.depth if pipeline else 0)
 
     def abandon_subscribers(self) -> None:
         """Wait for absent or slow subscribers no longer, so that a stop is quick."""
-        if publisher := self._publisher:
+        if publisher := self._outlet.publisher:
             publisher.abandon()
 
     @guarded
@@ -114,7 +101,7 @@ class decoder(GuardedBlock):
         self._bind()
         self._pipeline = Pipeline(
             self._decoder, self._antennas, self._threads, self._live,
-            self._deliver, self._report, self.fail,
+            self._outlet.deliver, self._report, self.fail,
         )  # fmt: skip
         return True
 
@@ -126,14 +113,12 @@ class decoder(GuardedBlock):
                     self.abandon_subscribers()
                 self._feeder.dropped += pipeline.close()
                 self._pipeline = None
+                if self.error is None:
+                    self._outlet.finish()
                 self._report()
         finally:
             self.publish("frames", lambda: END_OF_FRAMES)
-            if self._publisher:
-                self._publisher.close()
-                if self._publisher.unsent:
-                    log.warning("stopped with %d messages unsent", self._publisher.unsent)
-                self._publisher = None
+            self._outlet.close_publisher()
         return True
 
     def forecast(self, _: int, inputs: int) -> list[int]:
@@ -147,57 +132,30 @@ class decoder(GuardedBlock):
 
     @guarded
     def _on_status(self, status: Any) -> None:
-        self._status = {**self._status, **pmt.to_python(status)}
+        self._outlet.front_status = self._outlet.front_status | pmt.to_python(status)
 
     def _bind(self) -> None:
-        if self.endpoint and not self._publisher:
-            self._publisher = Publisher(self.endpoint, self._wait and not self._live, *self._curve)
-            self.endpoint = self._publisher.endpoint
+        if self.endpoint and not self._outlet.publisher:
+            self._outlet.publisher = Publisher(
+                self.endpoint, self._wait and not self._live, *self._curve
+            )
+            self.endpoint = self._outlet.publisher.endpoint
 
-    def _deliver(self, decoded: Decoded) -> None:
-        fmt, batch, counts = self._fmt, decoded.batch, self._counts
-        valid = [k for k, count in enumerate(batch.counts) if count is not None]
-        if len(valid) < len(batch.counts) and not counts["invalid"]:
-            frame = decoded.stamps[batch.counts.index(None)][0]
-            log.warning("frame %d has NaN or infinite samples; such frames are skipped", frame)
-        counts["invalid"] += len(batch.counts) - len(valid)
-        if batch.messages is None:
-            return
-        runs = [(*decoded.stamps[k], batch.counts[k] or 0) for k in valid]
-        lines = to_json(fmt, batch.messages, runs, counts["records"])
-        self._send_records(lines)
-        if self.is_connected("frames"):
-            for k in valid:
-                self.message_port_pub(pmt.intern("frames"), self._summary(decoded, k))
-        if time.monotonic() - self._snapshot_time > _SNAPSHOT_SECONDS:
-            self._snapshot_time, last = time.monotonic(), valid[-1]
-            self.publish("snapshots", lambda: self._summary(decoded, last))
-        for k in valid:
-            self._interference.add(batch.interference[k], batch.noise_powers[k])
-        counts["frames"] += len(valid)
-        counts["records"] += len(lines)
-        counts["hurried"] += len(valid) * (decoded.effort < 1)
-        self._noise_power = batch.noise_powers[valid[-1]]
-
-    def _summary(self, decoded: Decoded, index: int) -> Any:
-        number, batch = decoded.stamps[index][0], decoded.batch
-        return to_summary(self._fmt, number, batch.frame(index), batch.interference[index])
-
-    def _send_records(self, lines: list[bytes]) -> None:
-        if self._publisher:
-            if self._wait:
-                self._publisher.wait_for_subscriber()
-            self._publisher.send(RECORD_TOPIC, lines)
+    def _deliver_records(self, lines: list[bytes]) -> None:
         if self._on_records:
             self._on_records(lines)
         if self.is_connected("pdus"):
             for line in lines:
                 self.message_port_pub(pmt.intern("pdus"), _record_pdu(line))
 
+    def _deliver_frame(self, contents: Callable[[], tuple[int, Messages, Any]]) -> None:
+        self.publish("frames", lambda: to_summary(self._fmt, *contents()))
+        if time.monotonic() - self._snapshot_time > _SNAPSHOT_SECONDS:
+            self._snapshot_time = time.monotonic()
+            self.publish("snapshots", lambda: to_summary(self._fmt, *contents()))
+
     def _report(self) -> None:
-        stats = self.stats()
-        if self._publisher:
-            self._publisher.send(STATS_TOPIC, [orjson.dumps(stats)])
+        self._outlet.report(stats := self.stats())
         self.publish("stats", lambda: pmt.to_pmt(stats))
         if self._on_stats:
             self._on_stats(stats)

@@ -22,6 +22,7 @@ from ._streams import FRAME_TAG, RX_TIME_TAG, Mark, Outbox, from_time_stamp, to_
 
 _BATCH_SAMPLES = 1 << 19  # of all antennas; with few a call, Python's overhead dominates
 _STATUS_SECONDS = 0.25
+_POLL_SECONDS, _PAUSE_SECONDS = 0.004, 0.25
 
 
 class front_end(GuardedBlock):
@@ -30,7 +31,8 @@ class front_end(GuardedBlock):
     It finds the frames, removes the prefix and takes the FFT. Each frame's first symbol is tagged
     `rmaccess_frame`. A new `rx_time` tag costs only the frames that the gap touched.
 
-    timing: "count" from `offset` samples into the stream, "clock" by `rx_time`, or "beacon".
+    timing: "count" from `offset` samples into the stream, "clock" by `rx_time`, "beacon",
+        or "auto", which finds and follows the frames, their frequency and swapped I and Q.
     sample_rate: the input's true rate, to resample from if it is not the format's.
     full_scale: count samples that reach it as clipped.
 
@@ -63,31 +65,30 @@ class front_end(GuardedBlock):
         self._fmt, self._sample_rate = fmt, sample_rate or fmt.sample_rate
         self._outbox = Outbox(self)
         self._has_more, self._consumed = False, Mark()
+        self._read_ahead, self._fed_at = 0, 0.0  # samples taken but left in the input buffer
         self._reported: tuple[dict[str, object], float] = ({}, 0.0)
 
     def status(self) -> dict[str, object]:
         """Overflows, missed frames, lock and clipped samples; see docs/records.md."""
         return self._stream.status()
 
-    @property
-    def _framed_until(self) -> int:
-        return self._stream.framer.used
-
     def forecast(self, _: int, inputs: int) -> list[int]:
         return [0 if self._outbox or self._has_more else 1] * inputs
 
     @guarded
     def general_work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        available, used, first = min(len(samples) for samples in inputs), 0, self.nitems_read(0)
+        available, first = min(len(samples) for samples in inputs), self.nitems_read(0)
         tags = self.get_tags_in_window(0, 0, available, RX_TIME_TAG)
         if tags:
             self._check_rate(self.get_tags_in_window(0, 0, available, pmt.intern("rx_rate")))
         stamps = {tag.offset - first: tag.value for tag in tags}
         self._outbox.forget_if_restarted()
-        if self._consumed.is_restarted(first):
-            self._has_more = False
+        if self._consumed.is_restarted(first + self._read_ahead):
+            self._has_more, self._read_ahead = False, 0
             if 0 not in stamps:
                 self._stream.restart()
+        used = self._read_ahead
+        self._hurry_if_idle(used == available)
         written = self._outbox.write(outputs)
         while not self._outbox and (used < available or self._has_more):
             if used in stamps and not self._has_more:
@@ -99,9 +100,19 @@ class front_end(GuardedBlock):
                 self._emit(frames)
                 written = self._outbox.write(outputs, written)
         self._report()
+        self._fed_at = time.monotonic() if used > self._read_ahead else self._fed_at
         self._consumed.reached = first + used
-        self.consume_each(used)
+        # The block is finished with its last sample, so one stays while frames are still held.
+        self._read_ahead = int(0 < used == available and self._stream.framer.is_holding)
+        self.consume_each(used - self._read_ahead)
         return written
+
+    def _hurry_if_idle(self, is_idle: bool) -> None:
+        if is_idle and self._read_ahead and not (self._outbox or self._has_more):
+            time.sleep(_POLL_SECONDS)
+            if time.monotonic() - self._fed_at > _PAUSE_SECONDS:
+                self._stream.framer.hurry(True)
+                self._has_more = True
 
     def _check_rate(self, tags: Sequence[Any]) -> None:
         for rate in (pmt.to_double(tag.value) for tag in tags):
@@ -121,7 +132,7 @@ class front_end(GuardedBlock):
             for k, (number, time) in enumerate(frames.stamps)
         ]
         self._outbox.put(frames.symbols.transpose(1, 0, 2)[None], tags)
-        if isinstance(framer := self._stream.framer, BeaconFramer):
+        if framer := self._stream.beacon_framer:
             self.publish("beacon", lambda: self._beacon_message(frames.radio_time, framer))
 
     def _beacon_message(self, frame_start: Fraction, framer: BeaconFramer) -> object:

@@ -13,7 +13,7 @@ import pmt
 
 from rmaccess import Format, InputError, transmit
 from rmaccess.support.checks import real_number, whole_number
-from rmaccess.timing.beacon import beacon, beacon_samples
+from rmaccess.timing.beacon import BEACON_GAIN, beacon, beacon_samples
 from rmaccess.timing.bursts import PEAK, Grid, retime, safe_amplitude
 from rmaccess.timing.stream import checked_offset, exact_frame_seconds, same_rate
 from rmaccess.waveform.encoder import join_payloads
@@ -24,7 +24,6 @@ from ._streams import PAYLOADS_TAG, Outbox, from_time_stamp, to_time_stamp
 
 _TIMED = ("clock", "follow")
 _TIMINGS = ("count", "beacon", *_TIMED)
-_BEACON_GAIN = 2  # over a chirp's amplitude
 _BEACON_PATIENCE = 1.0  # seconds without a beacon after which a follower falls silent
 _LONGEST_BURST = 1.0  # seconds; only a burst's start is tied to the clock
 _LONGEST_WAIT = 0.5  # seconds
@@ -165,7 +164,7 @@ class transmitter(GuardedBlock):
     def _stream_frame(self) -> None:
         samples, tags = self._next_frame()
         if self._timing == "beacon":
-            level = min(_BEACON_GAIN * self._amplitude, PEAK if self._radio else math.inf)
+            level = min(BEACON_GAIN * self._amplitude, PEAK if self._radio else math.inf)
             self._outbox.put(level * beacon(self._fmt)[None])
         self._outbox.put(self._limit(samples)[None], tags)
 

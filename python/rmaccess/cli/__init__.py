@@ -18,6 +18,7 @@ COMMANDS = {
     "demo": "run the whole link on a simulated field of devices, and score it",
     "decode": "decode a recording to one JSON record per line",
     "generate": "write a simulated SigMF recording, with what was sent",
+    "score": "compare decoded records with what was sent",
     "rx": "receive live through gr-uhd",
     "tx": "transmit live through gr-uhd",
     "sweep": "measure error rates by Monte Carlo, to CSV and plots",

@@ -1,34 +1,29 @@
-"""`decode`: a recording through the front end and decoder blocks; one JSON record per line."""
+"""`decode`: a recording to one JSON record per line."""
 
 from __future__ import annotations
 
 import argparse
-import itertools
-import math
+import select
+import threading
 import time
-from collections.abc import Iterator
-from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
-from ..recordings.model import Recording
+from ..decoders import make_decoder
+from ..publishing.publisher import Publisher
+from ..receiving.library import known_noise
+from ..receiving.outlet import Outlet
+from ..receiving.playback import Playback
+from ..receiving.settings import Stated, chosen_rate, with_oversampling_for
+from ..recordings.inlets import STDIN
 from ..recordings.opening import open_recording
-from ..recordings.reader import Chunk, convert, read_chunks
-from ..support.checks import given, real_number
-from ..support.errors import InputError
+from ..support.checks import given
 from ..timing import TIMINGS
-from ..timing.diagnosis import diagnose
-from ..timing.find_start import find_start, samples_to_find_start
-from ..timing.stream import checked_offset, checked_rate, same_rate
 from ..waveform.format import Format
 from . import log, options
-from .flowgraph import connect_antennas, run_flowgraph
 from .output import DataOutput
-
-_OFTEN = 0.1  # share of the frames
+from .signals import run_until_signal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="SigMF, raw, WAV or .npy; - for stdin; several are one antenna each",
+        help="SigMF, raw, WAV, NumPy, MATLAB or HDF5; - for stdin; several are one antenna each",
     )
     add = parser.add_argument_group("recording").add_argument
     add("--datatype", help="such as cf32, sc16, cs8, cu8 or ci16_be")
@@ -47,15 +42,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--center-offset",
         "--centre-offset",
         type=float,
-        default=0.0,
         metavar="HZ",
-        help="how far the signal lies above the recording's centre",
+        help="how far the signal lies above the recording's centre (default: found, to 50 kHz)",
     )
-    add("--swap-iq", action="store_true", help="I and Q are the other way round")
-    add("--timing", choices=TIMINGS, help="how frames are found (default count)")
+    add(
+        "--swap-iq",
+        action=argparse.BooleanOptionalAction,
+        help="I and Q are the other way round (default: found)",
+    )
+    add("--timing", choices=TIMINGS, help="how frames are found (default auto)")
     start = parser.add_mutually_exclusive_group().add_argument
     start("--offset", type=int, metavar="SAMPLES", help="where the first frame begins")
-    start("--find-start", action="store_true", help="work that out from the signal")
+    start("--find-start", action="store_true", help="take that from the first frames, and print it")
     options.add_format_options(parser)
     options.add_decoder_options(parser)
     parser.add_argument("--devices", type=int, help="tell the paper decoder the field's size")
@@ -63,124 +61,66 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    publisher = None
+    if endpoint := options.endpoint_from(arguments):
+        curve = arguments.curve_key, arguments.curve_clients or ()
+        publisher = Publisher(endpoint, arguments.wait_for_subscriber, *curve)
+    idle = Outlet(Format())
+    idle.publisher = publisher
+    try:
+        status = _wait_for_stdin(idle) if STDIN in arguments.files else 0
+        return status or _decode(arguments, publisher)
+    finally:
+        idle.close_publisher()
+
+
+def _wait_for_stdin(outlet: Outlet) -> int:
+    """Its first bytes say what it holds. Until they come, subscribers hear that we are there."""
+    stopping = threading.Event()
+
+    def wait() -> None:
+        while not (stopping.is_set() or select.select([0], [], [], 1)[0]):
+            outlet.report(outlet.stats())
+
+    return run_until_signal(wait, stopping.set)
+
+
+def _decode(arguments: argparse.Namespace, publisher: Publisher | None) -> int:
     recording = open_recording(arguments.files, arguments.datatype, arguments.antennas)
-    antennas, stored = recording.antennas, recording.settings
-    fmt, rate = _format_and_rate(arguments, recording)
-    options.check_frame_size(fmt, antennas)
-    step = Fraction(1) if same_rate(fmt, rate) else Fraction(rate) / Fraction(fmt.sample_rate)
-    shift = real_number("--center-offset", arguments.center_offset, -rate / 2, rate / 2) / rate
-    chunks = convert(read_chunks(recording), antennas, step, shift, arguments.swap_iq)
-    timing = arguments.timing or (
-        "count" if arguments.find_start else stored.get("timing", "count")
-    )
-    offset = stored.get("offset", 0) if arguments.offset is None else arguments.offset
-    offset = round(checked_offset(offset, timing == "clock") / step)
-    head = _Head(chunks, samples_to_find_start(fmt))
-    if arguments.find_start:
-        if timing != "count":
-            raise InputError(f"--find-start is for recordings without --timing {timing}")
-        offset = find_start(fmt, head.read_ahead())
-        log.info("the first whole frame starts at sample offset %d", round(offset * step))
-
-    output = DataOutput()
-    from gnuradio import gr, rmaccess
-    from gnuradio.rmaccess._recording_source import recording_source
-
-    known = {"threshold": stored.get("noise_power"), "noise_power": stored.get("noise_power")}
-    settings = known | options.decoder_options_from(arguments) | given(vars(arguments), ["devices"])
-    # Without stamps a recording counts as beginning at time 0, which is counting.
-    framing = "count" if timing == "clock" and not recording.indices else timing
-    receiver = rmaccess.receiver(
-        fmt, antennas, timing=framing, offset=offset, on_records=output.write_lines, **settings
-    )
-    # Enough to complete a frame of which two symbols are there, or all of a very short one.
-    padding = fmt.frame_samples - min(2, fmt.symbols) * fmt.symbol_samples
-    started = time.monotonic()
-    with tqdm(total=recording.length, unit="S", unit_scale=True, leave=False, disable=None) as bar:
-        source = recording_source(
-            iter(head), antennas, fmt.sample_rate, padding, lambda read: bar.update(read - bar.n)
-        )
-        top_block = gr.top_block("decode")
-        connect_antennas(top_block, source, receiver, antennas)
-        status = run_flowgraph(top_block, [source, receiver], receiver.decoder.abandon_subscribers)
-    stats = receiver.decoder.stats() | receiver.front_end.status()
-    _summarise(fmt, stats, time.monotonic() - started)
-    if status == 0:
-        spare = source.length - receiver.front_end._framed_until
-        if stats["frames"] and spare < -fmt.cp * fmt.oversample:
-            log.warning(
-                "the last frame is cut off %d samples short; some of it may be lost", -spare
-            )
-        elif stats["frames"] and spare > fmt.cp * fmt.oversample:
-            log.warning("the last %d samples are a cut-off frame, too short to decode", spare)
-        if not stats["records"]:
-            log.warning("nothing decoded; %s", diagnose(fmt, head.samples(), timing, offset))
-    return status
-
-
-def _format_and_rate(arguments: argparse.Namespace, recording: Recording) -> tuple[Format, float]:
-    """The format, at the oversampling that suits the recording's rate, and that rate."""
+    stated = Stated(**{name: getattr(arguments, name) for name in Stated._fields})
     fmt = options.format_from(arguments, recording.settings.get("format"))
-    rate = recording.sample_rate if arguments.rate is None else arguments.rate
-    if rate is None:
-        log.info("taking the sample rate to be %.10g Hz; give --rate if it is not", fmt.sample_rate)
-    rate = checked_rate(fmt, rate)
+    rate = chosen_rate(recording, fmt, stated)
     if arguments.oversample is None:
-        ratio = rate / (fmt.subcarriers * fmt.spacing)
-        fmt = replace(fmt, oversample=min(max(round(ratio), 1), 16))
-        if not same_rate(fmt, rate):
-            # At 1 the band's edges would alias, unless there is next to nothing beyond them.
-            fmt = replace(fmt, oversample=1 if ratio < 1.25 else 2)
-    if not same_rate(fmt, rate):
-        log.info("resampling from %.10g Hz to %.10g Hz", rate, fmt.sample_rate)
-    return fmt, rate
+        fmt = with_oversampling_for(fmt, rate)
+    options.check_frame_size(fmt, recording.antennas)
+    playback = Playback(recording, fmt, rate, stated)
+    chosen = given(vars(arguments), ["threshold", "min_confidence", "noise_power", "devices"])
+    decoder = make_decoder(fmt, arguments.decoder, **known_noise(recording) | chosen)
+    outlet = Outlet(fmt, arguments.wait_for_subscriber, DataOutput().write_lines)
+    outlet.publisher = publisher
+    decoder.prepare()
+
+    def play() -> None:
+        started = time.monotonic()
+        with tqdm(
+            total=recording.length, unit="S", unit_scale=True, leave=False, disable=None
+        ) as bar:
+            stats = playback.run(
+                decoder, outlet, arguments.threads, lambda n: bar.update(n - bar.n)
+            )
+        _summarise(stats, stats["frames"] * fmt.frame_seconds, time.monotonic() - started)
+        playback.warn_of_losses(stats)
+
+    def stop() -> None:
+        playback.stopping.set()
+        if outlet.publisher:
+            outlet.publisher.abandon()
+
+    return run_until_signal(play, stop)
 
 
-def _summarise(fmt: Format, stats: dict[str, Any], seconds: float) -> None:
-    speed = stats["frames"] * fmt.frame_seconds / seconds
+def _summarise(stats: dict[str, Any], signal_seconds: float, seconds: float) -> None:
     log.info(
         "%d frames, %d records in %.2f s, %.2f times real time",
-        stats["frames"],
-        stats["records"],
-        seconds,
-        speed,
-    )
-    if stats["missed"] or stats["overflows"]:
-        log.warning(
-            "%d frames lost to %d gaps or to a lost beacon", stats["missed"], stats["overflows"]
-        )
-    if stats["interference_db"] is not None or stats["disturbed"] > _OFTEN * stats["frames"]:
-        log.info("%d frames held interference, or signal that did not decode", stats["disturbed"])
-    if stats["invalid"]:
-        log.warning("%d frames skipped for NaN or infinite samples", stats["invalid"])
-    if stats["dropped"]:
-        log.warning("%d frames read but not decoded", stats["dropped"])
-
-
-class _Head:
-    """Passes chunks on, and keeps the first `count` samples that follow one another."""
-
-    def __init__(self, chunks: Iterator[Chunk], count: int) -> None:
-        self._kept: list[np.ndarray] = []
-        self._missing: float = count
-        self._chunks = map(self._keep, chunks)
-        self._ahead: list[Chunk] = []
-
-    def __iter__(self) -> Iterator[Chunk]:
-        return itertools.chain(self._ahead, self._chunks)
-
-    def read_ahead(self) -> np.ndarray:
-        while self._missing > 0 and (chunk := next(self._chunks, None)):
-            self._ahead.append(chunk)
-        return self.samples()
-
-    def samples(self) -> np.ndarray:
-        return np.hstack(self._kept) if self._kept else np.empty((1, 0), np.complex64)
-
-    def _keep(self, chunk: Chunk) -> Chunk:
-        if chunk.stamp is not None and self._kept:
-            self._missing = -math.inf
-        if self._missing > 0 and chunk.samples.size:
-            self._kept.append(chunk.samples)
-            self._missing -= chunk.samples.shape[1]
-        return chunk
+        stats["frames"], stats["records"], seconds, signal_seconds / seconds,
+    )  # fmt: skip

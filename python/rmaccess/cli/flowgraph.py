@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import os
-import signal
-import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from . import Reported, exit_status, log
-
-_STOP_SECONDS = 8
+from . import Reported, exit_status
+from .signals import run_until_signal
 
 
 def connect_antennas(top_block: Any, source: Any, sink: Any, antennas: int) -> None:
@@ -30,28 +26,12 @@ def run_flowgraph(
     on_stop: called before the flowgraph is stopped early.
     until: asked 50 times a second whether to stop.
     """
-    received: list[int] = []
-    previous = {
-        number: signal.signal(number, lambda number, _: received.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        top_block.start()
-        waiter = threading.Thread(target=top_block.wait, daemon=True)
-        waiter.start()
-        while waiter.is_alive() and not received and not until():
-            waiter.join(0.02)
-    finally:
-        for number, handler in previous.items():  # a second signal acts at once
-            signal.signal(number, handler)
-    status = 128 + received[0] if received else 0
-    if waiter.is_alive():
+
+    def stop() -> None:
         on_stop()
         top_block.stop()
-        waiter.join(_STOP_SECONDS)
-        if waiter.is_alive():
-            log.error("not stopped after %d s, as when nothing reads the output", _STOP_SECONDS)
-            os._exit(status or 1)
+
+    status = run_until_signal(top_block.wait, stop, until, top_block.start)
     for block in blocks:
         if isinstance(block.error, BrokenPipeError):
             raise block.error

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import argparse
+import threading
+from contextlib import closing
 
+import numpy as np
 from tqdm import tqdm
 
-from ..channel import scenario
+from ..channel import Channel, Device, scenario
 from ..publishing.records import to_json
 from ..recordings.sigmf_writer import SigmfWriter, base_name
 from ..support.checks import whole_number
 from ..support.files import check_absent, write_lines
-from ..timing.beacon import beacon_samples
-from ..waveform.messages import Messages
+from ..timing.beacon import BEACON_GAIN, beacon, beacon_samples
 from . import log, options
-from .flowgraph import connect_antennas, run_flowgraph
-from .output import DataOutput
+from .signals import run_until_signal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,44 +42,33 @@ def run(arguments: argparse.Namespace) -> int:
     frames = whole_number("--frames", arguments.frames, 1)
     truth_path = base_name(arguments.out) + ".truth.jsonl"
     check_absent([truth_path], arguments.force)
-    DataOutput()
-    from gnuradio import gr, rmaccess
-    from gnuradio.rmaccess._recording_sink import recording_sink
-
     lead = beacon_samples(fmt) * arguments.beacon
-    written, period = 0, (lead + fmt.frame_samples) / fmt.sample_rate
-
-    def write_truth(frame: int, sent: Messages) -> None:
-        nonlocal written
-        sent = sent.take(sent.in_cell | (sent.snr_db >= arguments.truth_floor_db))
-        write_lines(
-            truth.fileno(),
-            to_json(fmt, sent, [(frame, frame * period, len(sent))], written),
-            truth_path,
-        )
-        written += len(sent)
-        bar.update()
-
-    emulator = rmaccess.channel_emulator(
-        fmt,
-        antennas,
-        transmitters=[rmaccess.Device(delay=0, cfo_hz=0, fading=False)] * arguments.beacon,
-        background=scenario.population(vars(arguments)),
-        frames=frames,
-        beacon=arguments.beacon,
-        on_sent=write_truth,
+    channel = Channel(
+        fmt, scenario.population(vars(arguments)), antennas, lead=lead,
+        transmitters=[Device(delay=0, cfo_hz=0, fading=False)] * arguments.beacon,
         **scenario.channel_options(vars(arguments)),
-    )
+    )  # fmt: skip
+    streams = [np.pad(BEACON_GAIN * beacon(fmt), (0, fmt.frame_samples))] * arguments.beacon
     settings = {"timing": "beacon" if arguments.beacon else "count", "noise_power": 1.0}
     writer = SigmfWriter(arguments.out, fmt, antennas, settings, overwrite=arguments.force)
-    sink = recording_sink(writer, antennas, fmt.sample_rate, live=False)
-    top_block, blocks = gr.top_block("generate"), [emulator, sink]
-    connect_antennas(top_block, emulator, sink, antennas)
-    if arguments.beacon:
-        blocks.append(rmaccess.transmitter(fmt, timing="beacon", frames=frames))
-        top_block.connect(blocks[-1], emulator)
-    with open(truth_path, "wb") as truth, tqdm(total=frames, leave=False, disable=None) as bar:
-        status = run_flowgraph(top_block, blocks)
+    written, period = 0, (lead + fmt.frame_samples) / fmt.sample_rate
+    stopping = threading.Event()
+
+    def write_frames() -> None:
+        nonlocal written
+        for frame in tqdm(range(frames), leave=False, disable=None):
+            if stopping.is_set():
+                break
+            samples, sent = channel.next_frame(streams)
+            sent = sent.take(sent.in_cell | (sent.snr_db >= arguments.truth_floor_db))
+            writer.write(samples.T, None if frame else 0)
+            lines = to_json(fmt, sent, [(frame, frame * period, len(sent))], written)
+            write_lines(truth.fileno(), lines, truth_path)
+            written += len(sent)
+        writer.write(channel.flush().T)
+
+    with closing(writer), open(truth_path, "wb") as truth:
+        status = run_until_signal(write_frames, stopping.set)
     log.info(
         "wrote %d samples on %d antennas, and %d truth records", writer.length, antennas, written
     )

@@ -125,13 +125,17 @@ def add_decoder_options(parser: argparse.ArgumentParser, endpoint: str = "") -> 
     )
 
 
-def decoder_options_from(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Keyword arguments for the decoder or receiver block."""
+def endpoint_from(arguments: argparse.Namespace) -> str:
     from ..publishing.publisher import DEFAULT_ENDPOINT
 
+    return arguments.zmq or (DEFAULT_ENDPOINT if arguments.wait_for_subscriber else "")
+
+
+def decoder_options_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Keyword arguments for the decoder or receiver block."""
     return {
         "algorithm": arguments.decoder,
-        "endpoint": arguments.zmq or (DEFAULT_ENDPOINT if arguments.wait_for_subscriber else ""),
+        "endpoint": endpoint_from(arguments),
         **given(
             vars(arguments),
             [

@@ -43,7 +43,16 @@ def status_line(stats: Mapping[str, Any]) -> str:
         lock += f" ({stats['cfo_hz']:+.0f} Hz, {stats['clock_ppm']:+.1f} ppm)"
     if stats.get("interference_db") is not None:
         noise += f", interference {stats['interference_db']:+.0f} dB over it"
-    counts = ("frames", "records", "dropped", "missed", "overflows", "clipped", "queue")
+    counts: tuple[str, ...] = (
+        "frames",
+        "records",
+        "dropped",
+        "missed",
+        "overflows",
+        "clipped",
+        "queue",
+    )
+    counts += ("withheld",) * bool(stats.get("withheld"))
     return ", ".join([*(f"{name} {stats[name]}" for name in counts), f"noise {noise}", lock])
 
 

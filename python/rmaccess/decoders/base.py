@@ -16,6 +16,7 @@ from ..waveform.chirp import Chirps
 from ..waveform.encoder import read_payloads
 from ..waveform.format import MAX_ANTENNAS, Format
 from ..waveform.messages import Messages, mean_power
+from .evidence import Evidence
 
 
 class Detections(NamedTuple):
@@ -38,6 +39,7 @@ class RatedDetections(Detections):
     p_wrong: np.ndarray
     delay_spread: np.ndarray
     interference: np.ndarray  # (symbols,) power per subcarrier and antenna
+    evidence: Evidence | None  # None where the format gives none
 
     def _replace(self, **fields: Any) -> Any:  # type: ignore[misc]
         replaced = super()._replace(**fields)
@@ -53,10 +55,14 @@ class Batch(NamedTuple):
     counts: list[int | None]
     noise_powers: list[float]
     interference: list[np.ndarray | None]  # for each frame, if the decoder measures it
+    evidence: list[Evidence | None]
+
+    def first_row(self, index: int) -> int:
+        return sum(filter(None, self.counts[:index]))
 
     def frame(self, index: int) -> Messages:
         assert self.messages is not None
-        first = sum(filter(None, self.counts[:index]))
+        first = self.first_row(index)
         rows = np.arange(first, first + (self.counts[index] or 0))
         return replace(self.messages.take(rows), noise_power=self.noise_powers[index])
 
@@ -93,8 +99,9 @@ class Decoder(ABC):
         valid = [detections for detections in found if detections]
         noise_powers = [detections.noise_power if detections else 0.0 for detections in found]
         interference = [getattr(detections, "interference", None) for detections in found]
+        evidence = [getattr(detections, "evidence", None) for detections in found]
         if not valid:
-            return Batch(None, [None] * len(found), noise_powers, interference)
+            return Batch(None, [None] * len(found), noise_powers, interference, evidence)
         chirps = Chirps.join([detections.chirps for detections in valid])
         h, delta, cfo_hz, confidence = (np.concatenate([d[k] for d in valid]) for k in range(1, 5))
         sizes = [len(detections.h) if detections else 0 for detections in found]
@@ -118,7 +125,7 @@ class Decoder(ABC):
             chirps.take(rows), h[rows], delta[rows], cfo_hz[rows], in_cell, confidence[rows], noise,
             _measure(valid, "p_wrong")[rows], _measure(valid, "delay_spread")[rows],
         )  # fmt: skip
-        return Batch(messages, counts, noise_powers, interference)
+        return Batch(messages, counts, noise_powers, interference, evidence)
 
     def _detect_checked(self, symbols: np.ndarray, effort: float) -> Detections | None:
         shape = (self.fmt.symbols, self.fmt.subcarriers)

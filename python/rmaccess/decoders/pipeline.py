@@ -93,7 +93,7 @@ class Pipeline:
             return self._changed.wait_for(lambda: not self._pending, timeout)
 
     def submit(self, jobs: list[Job]) -> None:
-        """Queue frames, whose symbols the caller must then leave alone."""
+        """Queue frames, whose symbols the caller must then leave alone. No frames mark a pause."""
         with self._changed:
             future = self._pool.submit(self._decode, jobs)
             self._pending.append((future, len(jobs)))
@@ -122,8 +122,9 @@ class Pipeline:
         started = time.monotonic()
         batch = self._decoder._decode_batch([job.symbols for job in jobs], effort)
         # Batches spread Python's overhead; keeping them brief keeps results and stops prompt.
-        pace = (time.monotonic() - started + 1e-6) / len(jobs)
-        self._batch_frames = max(1, min(self._batch_limit, int(_BATCH_SECONDS / pace)))
+        pace = (time.monotonic() - started + 1e-6) / max(len(jobs), 1)
+        if jobs:
+            self._batch_frames = max(1, min(self._batch_limit, int(_BATCH_SECONDS / pace)))
         return Decoded([(job.frame, job.time) for job in jobs], batch, effort)
 
     def _has_news(self) -> bool:

@@ -14,7 +14,8 @@ ALIASES = {
     "cfile": "cf32", "fc32": "cf32", "complex64": "cf32", "float": "cf32",
     "fc64": "cf64", "complex128": "cf64", "double": "cf64",
     "sc32": "ci32", "cs32": "ci32", "sc16": "ci16", "cs16": "ci16", "short": "ci16",
-    "sc8": "ci8", "cs8": "ci8",
+    "sc8": "ci8", "cs8": "ci8", "c16": "ci16", "c8": "ci8",
+    "complex": "cf32", "complex32s": "ci16", "complex16s": "ci8", "complex16u": "cu8",
 }  # fmt: skip
 
 
@@ -49,7 +50,7 @@ def parse_datatype(name: object) -> Datatype:
     if re.fullmatch(r"r[fiu]\d+", kind):
         raise InputError(
             f"datatype {name} has real samples, but I and Q are needed. If they alternate in "
-            f"the file, give --datatype c{kind[1:]}"
+            f"the file, give --datatype c{kind[1:]}{'_be' * (order == 'be')}"
         )
     if not re.fullmatch(r"c(f32|f64|[iu](8|16|32))", kind) or order not in ("", "le", "be"):
         raise InputError(

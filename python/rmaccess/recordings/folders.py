@@ -6,6 +6,7 @@ import errno
 import os
 import stat
 import tarfile
+import unicodedata
 import zipfile
 from typing import IO
 
@@ -17,6 +18,17 @@ class Folder:
 
     def names(self) -> list[str]:
         return []
+
+    def find(self, name: str) -> str:
+        """The file's name here, where another file system changed its case or its accents."""
+        if self.size(name) is not None:
+            return name
+        return next((n for n in self._near(name) if _folded(n) == _folded(name)), name)
+
+    def _near(self, name: str) -> list[str]:
+        folder = os.path.dirname(name)
+        names = os.listdir(folder or ".") if os.path.isdir(folder or ".") else []
+        return [os.path.join(folder, other) for other in sorted(names)]
 
     def size(self, name: str) -> int | None:
         """In bytes; None if there is no such file."""
@@ -32,8 +44,8 @@ class Folder:
 class Archive(Folder):
     """A tar file, compressed or not, or a zip file."""
 
-    def __init__(self, path: str) -> None:
-        self._path, self._is_zip = path, path.lower().endswith(".zip")
+    def __init__(self, path: str, name: str, is_zip: bool) -> None:
+        self._path, self._name, self._is_zip = path, name, is_zip
         try:
             if self._is_zip:
                 with zipfile.ZipFile(path) as zipped:
@@ -44,7 +56,7 @@ class Archive(Folder):
                 self._sizes = {name: entry.size for name, entry in self._members.items()}
         except (tarfile.TarError, zipfile.BadZipFile, EOFError) as error:
             reason = str(error).splitlines()[0].rstrip(":")
-            raise InputError(f"{path} is not a whole SigMF archive: {reason}") from None
+            raise InputError(f"{name} is not a whole SigMF archive: {reason}") from None
 
     def names(self) -> list[str]:
         # macOS adds a ._ twin of every file.
@@ -64,4 +76,11 @@ class Archive(Folder):
         return stream
 
     def describe(self, name: str) -> str:
-        return f"{self._path}:{name}" if name else self._path
+        return f"{self._name}:{name}" if name else self._name
+
+    def _near(self, name: str) -> list[str]:
+        return self.names()
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", os.path.normpath(name)).casefold()

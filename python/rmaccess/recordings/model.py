@@ -37,12 +37,21 @@ class Source:
 class Recording:
     """indices: the radio's count of each sample that does not follow on from the one before.
     settings: what our own metadata gives of format, timing, offset and noise_power.
+    retunes: from each of these samples on, the Hz by which the centre lies above the first one.
+    named_rate: a rate that only the file's name suggests.
     """
 
     sources: list[Source]
     sample_rate: float | None = None
     indices: dict[int, int] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
+    retunes: dict[int, float] = field(default_factory=dict)
+    named_rate: float | None = None
+
+    def retune(self, position: int, hz: float) -> None:
+        """Call in order of position."""
+        if hz != next(reversed(self.retunes.values()), 0):
+            self.retunes[position] = hz
 
     @property
     def antennas(self) -> int:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import logging
-import select
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..sampling.resampling import Resampler
+from ..sampling.window import swap_iq as swapped
+from .inlets import Flow
 from .model import Recording, Source
 
 log = logging.getLogger("rmaccess")
@@ -66,16 +67,26 @@ def read_chunks(recording: Recording) -> Iterator[Chunk]:
 
 
 def convert(
-    chunks: Iterator[Chunk], antennas: int, step: Fraction, shift: float, swap_iq: bool
+    chunks: Iterator[Chunk],
+    antennas: int,
+    step: Fraction,
+    shift: float,
+    swap_iq: bool,
+    retunes: Mapping[int, float] = {},
 ) -> Iterator[Chunk]:
-    """Swap I and Q, take `shift` cycles a sample off the frequency, and resample by `step`."""
+    """Swap I and Q, take `shift` cycles a sample off the frequency, and resample by `step`.
+
+    retunes: cycles a sample to add first, from each of these samples on.
+    """
     resampler = Resampler(antennas, step, shift=shift) if step != 1 or shift else None
 
     def converted() -> Iterator[Chunk]:
         origin, read = None, 0
         for samples, index, read in chunks:
             if swap_iq:
-                samples = 1j * samples.conj()
+                samples = swapped(samples)
+            if retunes:
+                samples = _retuned(samples, read - samples.shape[1], retunes)
             if resampler:
                 if index is not None:
                     yield Chunk(resampler.flush(), None, read)
@@ -90,20 +101,27 @@ def convert(
     return converted()  # the resampler is compiled by now, before any sample flows
 
 
+def _retuned(samples: np.ndarray, first: int, retunes: Mapping[int, float]) -> np.ndarray:
+    places, shifts = [*retunes], np.array([0, *retunes.values()])
+    n = first + np.arange(samples.shape[1])
+    turns = shifts[np.searchsorted(places, n, "right")] * n % 1
+    return samples * np.exp(2j * np.pi * turns).astype(np.complex64)
+
+
 class _SourceReader:
     def __init__(self, source: Source) -> None:
         self.source, self.position = source, 0
         self.stream: Any = source.open()
         self._segments = iter(source.segments)
         self._left: float = 0  # bytes in this segment
-        self._is_pipe = source.length is None and not self.stream.seekable()
+        self._is_pipe = isinstance(self.stream, Flow)
 
     def read(self, wanted: int, antennas: int, position: int) -> Generator[Chunk, None, np.ndarray]:
         """Returns up to `wanted` samples (channels, n), yielding empty chunks while it waits."""
         size = self.source.datatype.size * self.source.channels
         data, filled = np.empty(wanted * size, np.uint8), 0
         while filled < len(data) and self._enter_segment():
-            while self._is_pipe and not select.select([self.stream], [], [], _PIPE_WAIT_SECONDS)[0]:
+            while self._is_pipe and not self.stream.is_ready(_PIPE_WAIT_SECONDS):
                 yield Chunk(np.empty((antennas, 0), np.complex64), None, position)
             room = memoryview(data)[filled : int(min(len(data), filled + self._left))]  # type: ignore[arg-type]
             count = self.stream.readinto(room)

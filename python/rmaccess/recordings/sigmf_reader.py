@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import logging
+import ntpath
 import posixpath
 from contextlib import suppress
 from dataclasses import fields
@@ -15,20 +17,24 @@ from ..waveform.format import MAX_ANTENNAS, Format
 from .datatypes import Datatype, parse_datatype
 from .folders import Folder
 from .model import Recording, Segment, Source, whole_samples
+from .sigmf_captures import note_changes
+
+log = logging.getLogger("rmaccess")
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 EXTENSION_VERSION = 1
 MAX_METADATA_BYTES = 16 << 20
 _NUMBERS = {
     "sample_rate", "num_channels", "offset", "trailing_bytes", "sample_start", "header_bytes",
-    "global_index", "noise_power", *(field.name for field in fields(Format)),
+    "global_index", "frequency", "noise_power",
+    *(field.name for field in fields(Format)),
 }  # fmt: skip
 
 
 def read_archive(folder: Folder, datatype: Datatype | None) -> list[Recording]:
     """One recording, or one per antenna in the order that a collection gives."""
-    collections = [name for name in folder.names() if name.endswith(COLLECTION)]
-    metas = [name for name in folder.names() if name.endswith(META)]
+    collections = [name for name in folder.names() if name.lower().endswith(COLLECTION)]
+    metas = [name for name in folder.names() if name.lower().endswith(META)]
     if len(collections) == 1:
         return read_collection(folder, collections[0], datatype)
     if len(metas) != 1:
@@ -51,7 +57,9 @@ def read_collection(folder: Folder, name: str, datatype: Datatype | None) -> lis
             raise InputError(f"{name}: an entry of core:streams has no name")
         base, here = base.removesuffix(META), posixpath.dirname(name)
         # An archive keeps each recording in a folder of its own.
-        places = [posixpath.join(here, *parts) + META for parts in ([base], [base, base])]
+        places = [
+            folder.find(posixpath.join(here, *parts) + META) for parts in ([base], [base, base])
+        ]
         meta = next((place for place in places if folder.size(place) is not None), places[0])
         recordings.append(read_recording(folder, meta, datatype))
     return recordings
@@ -77,17 +85,20 @@ def _interpret(
         global_info={"core:num_channels": channels} | _section(metadata, "global", "the metadata")
     )
     entry = header.get_global_field
+    channels = whole_number("core:num_channels", entry("core:num_channels"), 1, 2 * MAX_ANTENNAS)
+    stored = str(entry("core:datatype")).strip().lower()
+    if stored.startswith("r") and channels % 2 == 0:
+        log.info("taking each pair of real channels for I and Q")
+        datatype, channels = datatype or parse_datatype("c" + stored[1:]), channels // 2
     if datatype is None:
         if entry("core:datatype") is None:
             raise InputError("core:datatype is missing; give --datatype")
         datatype = parse_datatype(entry("core:datatype"))
-    channels = whole_number("core:num_channels", entry("core:num_channels"), 1, MAX_ANTENNAS)
+    channels = whole_number("core:num_channels", channels, 1, MAX_ANTENNAS)
     rate = entry("core:sample_rate")
     rate = None if rate is None else real_number("core:sample_rate", rate, above=0)
 
-    data = name.removesuffix(META) + DATA
-    if isinstance(dataset := entry("core:dataset"), str) and dataset:
-        data = posixpath.join(posixpath.dirname(name), dataset)
+    data = _dataset(folder, name, entry("core:dataset"))
     if (size := folder.size(data)) is None:
         raise InputError(f"its samples should be in {folder.describe(data)}, which does not exist")
     size -= whole_number("core:trailing_bytes", entry("core:trailing_bytes", 0), 0)
@@ -103,9 +114,18 @@ def _interpret(
 
     segments = _segments(captures, starts, size, datatype, channels)
     source = Source(folder.describe(data), lambda: folder.open(data), datatype, channels, segments)
-    return Recording(
-        [source], rate, _indices(captures, starts), _settings(header.get_global_info())
-    )
+    recording = Recording([source], rate, settings=_settings(header.get_global_info()))
+    note_changes(recording, captures, starts)
+    return recording
+
+
+def _dataset(folder: Folder, meta: str, stated: Any) -> str:
+    if not (isinstance(stated, str) and stated):
+        return folder.find(meta[: -len(META)] + DATA)
+    # A path from the machine that made it may be gone, with the file now beside the metadata.
+    names = stated, stated.replace("\\", "/"), ntpath.basename(stated)
+    places = [folder.find(posixpath.join(posixpath.dirname(meta), name)) for name in names]
+    return next((place for place in places if folder.size(place) is not None), places[0])
 
 
 def _segments(
@@ -122,22 +142,6 @@ def _segments(
         segments.append(Segment(skip, count))
         size -= skip + count * datatype.size * channels
     return tuple(segments)
-
-
-def _indices(captures: list[dict[str, Any]], starts: list[int]) -> dict[int, int]:
-    indices: dict[int, int] = {}
-    lead = None  # of the radio's count over the file's
-    for number, (capture, start) in enumerate(zip(captures, starts, strict=True)):
-        if "core:global_index" not in capture:
-            continue
-        index = whole_number("core:global_index", capture["core:global_index"], 0, 2**63)
-        if lead is None:
-            lead = indices[0] = max(0, index - start) if number == 0 else 0
-        if index - start < lead:
-            raise InputError(f"core:global_index goes backwards at sample {start}")
-        if index - start > lead:
-            indices[start], lead = index, index - start
-    return indices
 
 
 def _settings(header: dict[str, Any]) -> dict[str, Any]:

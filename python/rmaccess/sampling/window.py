@@ -14,6 +14,7 @@ class Window:
         self._buffer = np.empty((antennas, 0), np.complex64)
         self._first = 0  # the buffer's column for `start`
         self.start = self.end = 0
+        self.is_mirrored = False  # `read` swaps I and Q
 
     def append(self, pieces: Sequence[np.ndarray] | np.ndarray, first: int, count: int) -> None:
         """Add piece[first : first + count] of each antenna, less any that precede `start`."""
@@ -34,6 +35,8 @@ class Window:
         low = min(max(first, self.start), stop)
         high = max(low, min(stop, self.end))
         held = self._buffer[:, self._first + low - self.start :][:, : high - low]
+        if self.is_mirrored:
+            held = swap_iq(held)
         if (low, high) == (first, stop):
             return held
         return np.pad(held, ((0, 0), (low - first, stop - high)))
@@ -46,3 +49,8 @@ class Window:
     def restart(self, position: int) -> None:
         """Forget everything; the next sample is at `position`."""
         self._first, self.start, self.end = 0, position, position
+
+
+def swap_iq(samples: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return 1j * samples.conj()

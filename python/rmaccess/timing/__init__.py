@@ -1,3 +1,3 @@
-"""Where frames lie in a stream of samples: counted, on a clock, or by a beacon."""
+"""Where frames lie in a stream of samples: counted, on a clock, by a beacon, or found."""
 
-TIMINGS = ("count", "clock", "beacon")
+TIMINGS = ("count", "clock", "beacon", "auto")

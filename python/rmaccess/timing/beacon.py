@@ -15,8 +15,9 @@ from .neighbours import without_neighbours
 
 # In samples at N * spacing: silence, the rising sweep, the falling sweep, silence.
 GUARD, SWEEP = 16, 128
+BEACON_GAIN = 2  # over a chirp's amplitude
 _BAND_SHARE = 0.75
-_MAX_SPLIT = 12  # of the two peaks: 0.035 cycles a sample, or 34 kHz in the default format
+_MAX_SPLIT = 20  # of the two peaks: 0.059 cycles a sample, or 56 kHz in the default format
 _FIND_SHARE, _TRACK_SHARE = 0.3, 0.12  # of the received energy that must be the beacon's
 
 

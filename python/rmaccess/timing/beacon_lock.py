@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +66,9 @@ class BeaconFramer(Framer):
         self.window.restart(position)
         self._skip_to(position - self._lead - 1)  # a frame outlives the loss of its beacon
 
+    def status(self) -> dict[str, Any]:
+        return super().status() | self._offsets(self.cfo, self.drift) | {"beacon": self.locked}
+
     def _early(self) -> int:
         # Timing errors go both ways, but the prefix covers only lateness.
         return self.fmt.cp * self.fmt.oversample // 8
@@ -117,7 +121,7 @@ class BeaconFramer(Framer):
             return False
         start = window.start + Fraction(seen.start)
         if self._expected is None:
-            self.frame = max(0, math.floor((start + self._lead) / self._nominal))
+            self.frame = max(self.frame, math.floor((start + self._lead) / self._nominal))
         else:
             self._shift(max(0, round(float(start - self._expected) / self.period)))
         # A beacon that the search sees but tracking does not would otherwise be found for ever.

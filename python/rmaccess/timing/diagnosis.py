@@ -1,68 +1,96 @@
-"""Why a recording gave no records."""
+"""Why a recording does not decode as it is being read."""
 
 from __future__ import annotations
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from ..decoders import make_decoder
 from ..support.errors import InputError
 from ..waveform.format import Format
-from ..waveform.ofdm import demodulate
-from .beacon import beacon_samples, find_beacon
-from .find_start import find_start
+from .acquisition import Freedom, Reading, acquire, as_options
+from .other_formats import fitting_options
+from .probe import PROBED_ANTENNAS, Probe
+
+_OTHER_FORMAT = (
+    "there is a signal, but likely in another format: check --m, --p, --d, --cp, --rate, "
+    "--antennas, --datatype and --center-offset"
+)
+
+
+class Taken(NamedTuple):
+    """What was done to a file's samples before they were examined."""
+
+    position: int = 0  # of the first, at the format's rate
+    step: float = 1.0  # the file's samples for each
+    centre_hz: float = 0.0
+    is_mirrored: bool = False
 
 
 def diagnose(fmt: Format, head: np.ndarray, timing: str, offset: int) -> str:
     """The likely cause, and what to try, from the recording's first samples (antennas, n)."""
-    if head.shape[1] < fmt.frame_samples:
-        return f"it has {head.shape[1]} samples, and a frame takes {fmt.frame_samples}"
-    with np.errstate(all="ignore"):
-        parts = np.abs(np.ascontiguousarray(head).view(np.float32))
-        if not np.isfinite(parts).all() or parts.max() > 1e30:
-            return "it has NaN, infinite or huge samples: check --datatype and its byte order"
-    if parts.max() == 0:
-        return "there is no signal: its first samples are all zero"
-    if np.mean(parts >= 0.999 * parts.max()) > 0.01:
-        return "the samples are clipped: lower the receiver's gain"
-    if hint := _other_reading(fmt, head, timing, offset):
-        return hint
-    power = np.square(np.abs(head - head.mean(axis=1, keepdims=True)), dtype=float).mean(axis=0)
+    return find_cause(fmt, head, timing, offset, Taken()) or _OTHER_FORMAT
+
+
+def find_cause(
+    fmt: Format, samples: np.ndarray, timing: str, offset: int, taken: Taken
+) -> str | None:
+    """None if nothing is wrong with these samples."""
+    if fault := _plain_fault(fmt, samples):
+        return fault
+    samples = samples[:PROBED_ANTENNAS]
+    with suppress(InputError):
+        found = acquire(fmt, samples, Probe(fmt), Freedom(), True, may_wait=False)
+        if found and (advice := _advice(fmt, found, timing, offset, taken)):
+            return advice
+        if found and found.start is not None:
+            return None
+    if cause := find_format(fmt, samples, taken):
+        return cause
+    power = np.square(np.abs(samples - samples.mean(axis=1, keepdims=True)), dtype=float).mean(0)
     length = fmt.symbol_samples
     by_symbol = power[: len(power) // length * length].reshape(-1, length).mean(axis=1)
     if by_symbol.max() < (1.3 + 8 / length**0.5) * np.median(by_symbol):
         return "there seems to be no signal, only noise: check the frequency, gain and antennas"
-    return (
-        "there is a signal, but likely in another format: check --m, --p, --d, --cp, --rate, "
-        "--antennas, --datatype and --center-offset"
-    )
+    return _OTHER_FORMAT
 
 
-def _other_reading(fmt: Format, head: np.ndarray, timing: str, offset: int) -> str | None:
-    """A change of timing, or of I and Q, under which the recording does decode."""
-    readings: list[tuple[np.ndarray, list[str]]] = [
-        (head, []),
-        (1j * head.conj(), ["I and Q seem swapped: give --swap-iq"]),
-    ]
-    for samples, advice in readings:
-        if find_beacon(fmt, samples[:, : 2 * (fmt.frame_samples + beacon_samples(fmt))]):
-            advice += ["it has beacons: give --timing beacon"] * (timing != "beacon")
-            return "; ".join(advice) or None
-    for samples, advice in readings:
-        with suppress(InputError):
-            start = find_start(fmt, samples)
-            if _decodes(fmt, samples[:, start:]):
-                if timing == "beacon":
-                    advice.append("it has no beacon: give --timing count")
-                if abs(start - offset) > fmt.cp * fmt.oversample:
-                    advice.append(f"frames start at sample {start}: give --find-start or --offset")
-                if advice:
-                    return "; ".join(advice)
+def find_format(fmt: Format, samples: np.ndarray, taken: Taken) -> str | None:
+    if _plain_fault(fmt, samples):
+        return None
+    options = fitting_options(fmt, samples[:PROBED_ANTENNAS], taken.step)
+    return options and f"the signal has another format or sample rate, and fits {options}"
+
+
+def _plain_fault(fmt: Format, samples: np.ndarray) -> str | None:
+    if samples.shape[1] < fmt.frame_samples:
+        return f"it has {samples.shape[1]} samples, and a frame takes {fmt.frame_samples}"
+    with np.errstate(all="ignore"):
+        parts = np.abs(np.ascontiguousarray(samples).view(np.float32))
+        if not np.isfinite(parts).all() or parts.max() > 1e30:
+            return "it has NaN, infinite or huge samples: check --datatype and its byte order"
+    if parts.max() == 0:
+        return "there is no signal: its samples are all zero"
+    if np.mean(parts >= 0.999 * parts.max()) > 0.01:
+        return "the samples are clipped: lower the receiver's gain"
     return None
 
 
-def _decodes(fmt: Format, samples: np.ndarray) -> bool:
-    decoder, length = make_decoder(fmt), fmt.frame_samples
-    starts = range(0, samples.shape[1] - length + 1, length)
-    return any(len(decoder.decode(demodulate(fmt, samples[:, at : at + length]))) for at in starts)
+def _advice(fmt: Format, found: Reading, timing: str, offset: int, taken: Taken) -> str | None:
+    causes = ["I and Q are the other way round"] * found.is_mirrored
+    if found.cfo:
+        causes.append(f"the frequency is {found.cfo * fmt.sample_rate:+.0f} Hz off")
+    if found.start is None:
+        causes += ["it has beacons"] * (timing != "beacon")
+    else:
+        found = found._replace(start=(found.start + taken.position) % fmt.frame_samples)
+        assert found.start is not None
+        apart = (found.start - offset) % fmt.frame_samples
+        if timing == "beacon":
+            causes.append("it has no beacon")
+        elif min(apart, fmt.frame_samples - apart) > fmt.cp * fmt.oversample / 2:
+            causes.append("the frames start elsewhere, or drift")
+    options = as_options(fmt, found, taken.step, taken.centre_hz, taken.is_mirrored)
+    instead = ", without --swap-iq" * (found.is_mirrored and taken.is_mirrored)
+    return f"{', and '.join(causes)}: give {options}{instead}" if causes else None

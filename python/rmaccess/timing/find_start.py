@@ -3,18 +3,27 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import lru_cache
 
 import numpy as np
 
 from ..decoders import make_decoder
+from ..decoders.base import Decoder
 from ..support.errors import InputError
 from ..waveform.chirp import slot_translate
 from ..waveform.format import Format
 from ..waveform.messages import Messages
 from ..waveform.ofdm import demodulate
+from .neighbours import without_neighbours
+from .prefix import find_prefix
 
 _TIMING_SYMBOLS = 256
 _MAX_TRIED_SHIFTS = 256
+_SURE = 8  # confidence
+
+
+class UnsettledError(InputError):
+    """There are chirps of the format, but too few to place the frame."""
 
 
 def samples_to_find_start(fmt: Format) -> int:
@@ -35,7 +44,7 @@ def find_start(fmt: Format, samples: np.ndarray) -> int:
     if len(shifts) > 1:
         shifts = _checked_shifts(fmt, symbols, shifts)
     if len(shifts) != 1:
-        raise InputError(
+        raise UnsettledError(
             f"symbols begin at sample {first}, but {len(shifts)} frame starts fit them equally "
             "well, as when there are few messages, or one copy and no CRC: give --offset"
         )
@@ -47,15 +56,13 @@ def _symbols_from(fmt: Format, samples: np.ndarray, first: int, most: int = 1 <<
     return demodulate(fmt, samples[:, first : first + count * fmt.symbol_samples])
 
 
-def _lone_chirps(
-    fmt: Format, symbols: np.ndarray, synchronous: bool
-) -> tuple[np.ndarray, Messages]:
+def lone_chirps(fmt: Format, symbols: np.ndarray, synchronous: bool) -> tuple[np.ndarray, Messages]:
     """The chirps that can be read in single symbols, and which symbol each is in."""
     # To a one-copy format with enough slots, the symbol's number is just the slot.
     p = min(10, max(symbols.shape[1] - 1, 1).bit_length())
     lone = Format(fmt.m, p, cp=fmt.cp, copies=1, synchronous=synchronous, oversample=fmt.oversample)
     part = symbols[:, : lone.slots]
-    found = make_decoder(lone, min_confidence=8).decode(
+    found = _decoder(lone, _SURE).decode(
         np.pad(part, ((0, 0), (0, lone.slots - part.shape[1]), (0, 0)))
     )
     return found.chirps.slot[:, 0], found
@@ -70,12 +77,12 @@ def _symbol_start(fmt: Format, samples: np.ndarray) -> int:
 
     def hear(first: int, synchronous: bool = False) -> tuple[float, Messages]:
         symbols = _symbols_from(fmt, samples, first % length, _TIMING_SYMBOLS)
-        found = _lone_chirps(fmt, symbols, synchronous)[1]
+        found = lone_chirps(fmt, symbols, synchronous)[1]
         return float(np.log(found.confidence).sum()), found
 
     guesses = [round(k * length / 8) for k in range(8)]
     if fmt.cp:
-        guesses.insert(0, _prefix_start(fmt, samples))
+        guesses.insert(0, find_prefix(fmt, without_neighbours(samples, fmt.oversample)).start)
     guess = max(guesses, key=lambda first: hear(first)[0])
     found = hear(guess)[1]
     if not len(found):
@@ -96,27 +103,11 @@ def _symbol_start(fmt: Format, samples: np.ndarray) -> int:
     return (guess + int(starts[np.argmax(covered)])) % length
 
 
-def _prefix_start(fmt: Format, samples: np.ndarray) -> int:
-    """Where the prefix best matches the end of its symbol."""
-    length, size = fmt.symbol_samples, fmt.subcarriers * fmt.oversample
-    count = (samples.shape[1] - size) // length * length
-    early, late = (
-        samples[:, :count].astype(complex),
-        samples[:, size : size + count].astype(complex),
-    )
-    # Each pair counts alike, so that one strong device does not decide.
-    likeness = (early * late.conj()).real.sum(axis=0) / (
-        (np.abs(early) ** 2 + np.abs(late) ** 2).sum(axis=0) + 1e-300
-    )
-    folded = np.tile(likeness.reshape(-1, length).sum(axis=0), 2)
-    return int(np.argmax(np.convolve(folded, np.ones(length - size), "valid")[:length]))
-
-
 def _paired_shifts(fmt: Format, symbols: np.ndarray) -> np.ndarray:
     """The frame starts, in symbols, under which the chirps' two copies are where they belong."""
     places: defaultdict[tuple[bytes, bytes], list[tuple[int, int, int]]] = defaultdict(list)
     for first in range(0, symbols.shape[1], 1024):
-        at, found = _lone_chirps(fmt, symbols[:, first:], fmt.synchronous)
+        at, found = lone_chirps(fmt, symbols[:, first:], fmt.synchronous)
         P, b = found.chirps.P[:, 0], found.chirps.b[:, 0]
         for k, distance in enumerate(slot_translate(fmt, P).tolist()):
             key = (P[k].tobytes()[1:], b[k].tobytes())
@@ -139,10 +130,15 @@ def _checked_shifts(fmt: Format, symbols: np.ndarray, shifts: np.ndarray) -> np.
     """Those of the shifts under which the most messages pass their parity and CRC."""
     if not (fmt.crc or any(fmt.parity)) or len(shifts) > _MAX_TRIED_SHIFTS:
         return shifts
-    decoder = make_decoder(fmt)
+    decoder = _decoder(fmt, None)
     frames = min(4, (symbols.shape[1] - int(shifts.max())) // fmt.symbols)
     counts = np.zeros(len(shifts), int)
     for index, shift in enumerate(shifts):
         for first in range(shift, shift + frames * fmt.symbols, fmt.symbols):
             counts[index] += len(decoder.decode(symbols[:, first : first + fmt.symbols]))
     return shifts[counts == counts.max()]
+
+
+@lru_cache(maxsize=8)
+def _decoder(fmt: Format, min_confidence: float | None) -> Decoder:
+    return make_decoder(fmt, "fast", min_confidence=min_confidence)

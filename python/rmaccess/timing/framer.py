@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,31 +48,63 @@ class Framer(ABC):
     def jump(self, position: int) -> None:
         """Samples were lost: the next one is at `position`."""
 
+    def hurry(self, is_hurried: bool) -> None:  # noqa: B027
+        """While no more samples come, wait for none that would only help to decide."""
+
+    def settle(self) -> None:  # noqa: B027
+        """What follows is padding, from which nothing is to be learnt."""
+
+    @property
+    def is_holding(self) -> bool:
+        """Whether hurrying would give frames."""
+        return False
+
+    def status(self) -> dict[str, Any]:
+        return {"missed": self.missed, "locked": self.locked}
+
+    def _offsets(self, cfo: float, drift: float) -> dict[str, Any]:
+        return {"cfo_hz": round(cfo * self.fmt.sample_rate, 1), "clock_ppm": round(drift * 1e6, 2)}
+
     def _advance_to(self, frame: int) -> None:
         self.missed += frame - self.frame
         self.frame = frame
 
     def _cut(self, position: Fraction, stretch: float = 0, cfo: float = 0, early: int = 0) -> Cut:
-        """The frame at `position`, longer by the share `stretch`, `cfo` cycles a sample too high.
-
-        Each FFT begins `early` samples inside the prefix; delays still count from `position`.
-        """
-        fmt, first = self.fmt, math.floor(position)
-        self.used = first + round(fmt.frame_samples * (1 + stretch))
-        starts = float(position - first) + np.arange(fmt.symbols) * fmt.symbol_samples * (
-            1 + stretch
-        )
-        whole = np.floor(starts).astype(int)
-        samples = self.window.read(first - early, first - early + whole[-1] + fmt.symbol_samples)
-        with np.errstate(invalid="ignore", over="ignore"):
-            if cfo:
-                samples = samples * phasors(np.array(-2 * np.pi * cfo), 0, samples.shape[1])
-            if whole[-1] != (fmt.symbols - 1) * fmt.symbol_samples:
-                samples = samples[:, (whole[:, None] + np.arange(fmt.symbol_samples)).ravel()]
-            lateness = (starts - whole + early) / (fmt.subcarriers * fmt.oversample)
-            symbols = demodulate(fmt, samples) * delay_ramp(fmt, -2 * np.pi * lateness)
+        """The next frame; see `cut_frames`."""
+        self.used = math.floor(position) + round(self.fmt.frame_samples * (1 + stretch))
         self.frame += 1
+        symbols = cut_frames(self.fmt, self.window, position, 1, stretch, cfo, early)
         return Cut(self.frame - 1, position, symbols)
+
+
+def cut_frames(
+    fmt: Format,
+    window: Window,
+    position: Fraction | float,
+    count: int,
+    stretch: float = 0,
+    cfo: float = 0,
+    early: int = 0,
+) -> np.ndarray:
+    """`count` frames from `position`, longer by the share `stretch`, `cfo` cycles a sample high.
+
+    Each FFT begins `early` samples inside the prefix; delays still count from `position`.
+    """
+    first, length = math.floor(position), fmt.symbol_samples
+    starts = float(position - first) + np.arange(count * fmt.symbols) * length * (1 + stretch)
+    whole = np.floor(starts).astype(int)
+    samples = window.read(first - early, first - early + whole[-1] + length)
+    with np.errstate(invalid="ignore", over="ignore"):
+        if cfo:
+            samples = samples * phasors(np.array(-2 * np.pi * cfo), 0, samples.shape[1])
+        # Where the clock has slipped by a sample, the symbols no longer follow on.
+        breaks = [0, *(np.flatnonzero(np.diff(whole) != length) + 1).tolist(), len(whole)]
+        runs = [samples[:, whole[a] : whole[b - 1] + length] for a, b in itertools.pairwise(breaks)]
+        symbols = demodulate(fmt, runs[0] if len(runs) == 1 else np.hstack(runs))
+        if stretch or early or position != first:
+            lateness = (starts - whole + early) / (fmt.subcarriers * fmt.oversample)
+            symbols = symbols * delay_ramp(fmt, -2 * np.pi * lateness)
+    return symbols
 
 
 class GridFramer(Framer):

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -14,9 +15,14 @@ from ..support.checks import real_number, whole_number
 from ..support.errors import InputError
 from ..waveform.format import Format
 from . import TIMINGS
+from .acquisition import Freedom, Reading, as_options
+from .auto import AutoFramer
 from .beacon_lock import BeaconFramer
 from .framer import Framer, GridFramer
 
+log = logging.getLogger("rmaccess")
+
+_LATENCY_SECONDS = 0.06  # a burst of so many frames fills a quarter of a live decoder's queue
 _CLIP_SHARE = 0.99  # of full scale
 
 
@@ -36,9 +42,11 @@ class FrameStream:
     """Feed it samples with `push`, and each time stamp with `stamp` before the sample it marks.
 
     timing: "count" from `offset` samples into the stream; "clock", frames beginning `offset`
-        samples after whole multiples of the frame's length in the radio's time; or "beacon".
+        samples after whole multiples of the frame's length in the radio's time; "beacon"; or
+        "auto", which begins as "count" and searches if that does not work.
     sample_rate: the stream's true rate, if it is not the format's.
     full_scale: count the samples that reach it as clipped.
+    freedom, latency, on_found: for "auto"; see `AutoFramer`.
     """
 
     def __init__(
@@ -49,6 +57,9 @@ class FrameStream:
         offset: int = 0,
         sample_rate: float | None = None,
         full_scale: float | None = None,
+        freedom: Freedom = Freedom(),  # noqa: B008
+        latency: float = _LATENCY_SECONDS,
+        on_found: Callable[[Reading], None] | None = None,
     ) -> None:
         if timing not in TIMINGS:
             raise InputError(f"timing must be one of {', '.join(TIMINGS)}, not {timing!r}")
@@ -64,6 +75,9 @@ class FrameStream:
         self.framer: Framer
         if timing == "beacon":
             self.framer = BeaconFramer(fmt, antennas)
+        elif timing == "auto":
+            first = round(self._offset * self._rate)
+            self.framer = AutoFramer(fmt, antennas, first, freedom, latency, on_found or self._say)
         else:
             first = round(self._offset * self._rate) if timing == "count" else 0
             self.framer = GridFramer(fmt, antennas, first)
@@ -102,6 +116,8 @@ class FrameStream:
         if self._timing == "clock" and self._origin is None and stop > first:
             raise InputError("clock timing needs an rx_time tag on the first sample, and got none")
         window, taken = self.framer.window, 0
+        if stop > first:
+            self.framer.hurry(False)
         while (
             (missing := self.framer.needed() - window.end) <= 0
             or self._held.size
@@ -120,16 +136,18 @@ class FrameStream:
         return taken, None
 
     def status(self) -> dict[str, Any]:
-        framer = self.framer
-        status = {"overflows": self.overflows, "missed": framer.missed, "locked": framer.locked}
-        if isinstance(framer, BeaconFramer):
-            cfo_hz, clock_ppm = framer.cfo * self._fmt.sample_rate, framer.drift * 1e6
-            return status | {
-                "clipped": self.clipped,
-                "cfo_hz": round(cfo_hz, 1),
-                "clock_ppm": round(clock_ppm, 2),
-            }
-        return status | {"clipped": self.clipped}
+        ours = {"timing": self._timing, "overflows": self.overflows, "clipped": self.clipped}
+        return ours | self.framer.status()
+
+    @property
+    def beacon_framer(self) -> BeaconFramer | None:
+        """If frames are being cut by a beacon."""
+        framer = self.framer.beacon if isinstance(self.framer, AutoFramer) else self.framer
+        return framer if isinstance(framer, BeaconFramer) else None
+
+    def _say(self, found: Reading) -> None:
+        step = self._input_rate / self._rate
+        log.info("found the signal: %s", as_options(self._fmt, found, float(step)))
 
     def _skip(self, count: int) -> None:
         self._position += count

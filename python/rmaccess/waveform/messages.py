@@ -61,7 +61,9 @@ class Messages:
             self.cfo_hz[rows],
             self.in_cell[rows],
             self.confidence[rows],
-            self.noise_power,
+            self.noise_power[rows]
+            if isinstance(self.noise_power, np.ndarray)
+            else self.noise_power,
             self.p_wrong[rows],
             self.delay_spread[rows],
         )

@@ -13,9 +13,10 @@ from ...compiled.kernels import with_replacements
 from ...support.checks import real_number
 from ...waveform.format import Format
 from ..base import Decoder, Detections
+from ..evidence import Evidence
 from .accept.messages import to_detections
 from .accept.report import Readings
-from .accept.stitching import stitch
+from .accept.stitching import VOUCHING_PARITY, stitch
 from .clean.loading import SILENCE
 from .clean.survey import survey
 from .efforts import Effort
@@ -91,10 +92,10 @@ class EngineDecoder(Decoder):
             symbols.view(np.float32), space.powers, space.weights, space.spectrum
         )
         space.set_effort(effort)
-        blocks = []
+        blocks, signs = [], []
         for block in range(fmt.sub_blocks):
             part = symbols[block * fmt.slots : (block + 1) * fmt.slots]
-            count = self._decode(
+            count, *counts = self._decode(
                 part,
                 space.weights,
                 has_tone,
@@ -102,10 +103,20 @@ class EngineDecoder(Decoder):
                 space.noise[block],
                 space.interference[block],
             )
+            signs.append(counts)
             blocks.append(Readings(*[column[:count].copy() for column in space.memory.readings]))
         # Silent slots, such as those past the end of a recording, say nothing of the noise.
         heard = sorted(x for x in space.noise.ravel().tolist() if x > 2 * SILENCE) or [0.0]
         noise_power = heard[len(heard) // 4] / scale**2
-        found = to_detections(fmt, blocks, self._stitch, space.gate, noise_power)
+        found, passed = to_detections(fmt, blocks, self._stitch, space.gate, noise_power)
         found.interference = space.interference.ravel() / scale**2
+        found.evidence = _evidence(fmt, signs, passed)
         return found
+
+
+def _evidence(fmt: Format, signs: list[list[int]], passed: int) -> Evidence | None:
+    """signs: each sub-block's whole fits, partial fits and lone chirps."""
+    whole, partial, lone = (sum(counts) / len(signs) for counts in zip(*signs, strict=True))
+    if fmt.crc + sum(fmt.parity) >= VOUCHING_PARITY:
+        return Evidence(0, partial, lone, min(whole, passed), max(whole - passed, 0))
+    return Evidence(whole, partial, lone, 0, 0) if fmt.copies == 2 else None

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...compiled.kernels import Written, kernel
 from ...compiled.references import by_reference
+from .accept.evidence import count_fits
 from .accept.report import Gate, Readings, measure_noise, report
 from .clean.loading import load_symbols
 from .clean.slots import clean_slots
@@ -15,7 +16,7 @@ from .core.found import Found
 from .core.model import Model
 from .core.residual import Residual
 from .core.stopwatch import CLEAN, REFIT, REPORT, charge, start
-from .schedule.agenda import Agenda, Rules
+from .schedule.agenda import Agenda, Rules, count_lone
 from .schedule.closing import read_finally
 from .schedule.peeling import peel
 from .schedule.scratch import StageScratch
@@ -43,10 +44,11 @@ def decode_sub_block(
     memory: Written[Memory],
     noise: Written[np.ndarray],
     interference: Written[np.ndarray],
-) -> int:
+) -> tuple[int, int, int, int]:
     """Decode symbols (slots, antennas, N), each antenna scaled by its weight.
 
-    Fills each slot's noise and interference, and the memory's readings, whose number it returns.
+    Fills each slot's noise and interference, and the memory's readings. Returns their number,
+    and the numbers of whole fits, partial fits and lone chirps.
     """
     parts = by_reference(memory)
     model, residual, found, agenda = parts.model, parts.residual, parts.found, parts.agenda
@@ -70,5 +72,6 @@ def decode_sub_block(
         parts.scratch.contest,
     )
     measure_noise(model, residual, found, noise, interference)
+    whole, partial = count_fits(model, parts.rules.levels, residual, found, parts.scratch.evidence)
     charge(agenda.stopwatch, REPORT)
-    return count
+    return count, whole, partial, count_lone(agenda, residual, found)

@@ -9,6 +9,7 @@ import numpy as np
 from ...compiled.vectors import aligned_zeros
 from ...waveform.format import Format
 from .accept.contest import new_contest_scratch
+from .accept.evidence import new_evidence_scratch
 from .accept.report import Gate, new_readings
 from .accept.stitching import VOUCHING_PARITY
 from .clean.excision import new_clean_scratch
@@ -59,6 +60,7 @@ class Workspace:
                 new_slots_scratch(residual),
                 new_clean_scratch(antennas, fmt.subcarriers),
                 new_contest_scratch(antennas, fmt.subcarriers),
+                new_evidence_scratch(antennas, fmt.subcarriers),
             ),
             new_readings((1 + gate.has_checks) * len(found.devices), fmt.m, antennas),
             self._prior.copy(),

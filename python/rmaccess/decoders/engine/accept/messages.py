@@ -21,8 +21,11 @@ def to_detections(
     stitch: Callable[..., Any],
     gate: float,
     noise_power: float,
-) -> RatedDetections:
-    """The messages whose confidence, once their checks have vouched for them, reaches `gate`."""
+) -> tuple[RatedDetections, int]:
+    """The messages whose confidence, once their checks have vouched for them, reaches `gate`.
+
+    Also returns how many passed those checks.
+    """
     first = blocks[0]
     chirps, confidence, odds = _chirps(first), first.confidence, first.odds
     if fmt.d:
@@ -39,6 +42,7 @@ def to_detections(
         first = _take(first, paths[:, 0])
     if fmt.crc:
         confidence, odds = _after_crc(fmt, chirps, first, confidence, odds)
+    passed = int(np.count_nonzero(confidence > 0))
     if fmt.d or fmt.crc:
         kept = np.flatnonzero(confidence >= gate)
         chirps, first, confidence, odds = (
@@ -49,7 +53,7 @@ def to_detections(
         )
     found = RatedDetections(chirps, first.h, first.delta, first.cfo_hz, confidence, noise_power)
     found.p_wrong, found.delay_spread = odds / (1 + odds), first.spread
-    return found
+    return found, passed
 
 
 def _after_crc(

@@ -92,7 +92,8 @@ def report(
         device, margin = found.devices[index], confidence(found, index, required)
         is_rough = has_rough_air(model, levels, residual, device)
         needed = gate.in_rough_air if is_rough else gate.confidence
-        if device.status == DROPPED or margin < needed:
+        device.is_believed = False
+        if device.status == DROPPED or margin < min(needed, 0.0):
             continue
         others = margin_over_others(
             model, residual, found, index, usual, required, required > levels.report, scratch
@@ -101,7 +102,8 @@ def report(
             max(others[0], min(device.strength - required, gate.least_margin)),
             max(others[1], gate.least_margin),
         )
-        if min(others) < needed:
+        device.is_believed = min(others) > 0
+        if min(margin, min(others)) < needed:
             continue
         for rank in range(-1, RIVALS if gate.has_checks and device.has_rivals else 0):
             penalty = -device.rivals[rank].score if rank >= 0 else 0.0

@@ -42,12 +42,14 @@ DEVICE = np.dtype(
         ("first_share", "f8"),  # of that, in its primary slot
         ("margin", "f8"),  # log-likelihood over the next best b, diagonal and delay
         ("is_brief", "?"),  # its chirp is concentrated in time
+        ("is_lone", "?"),  # of a candidate: the search saw a chirp whose other copy is missing
         ("has_echo", "?"),  # which may as well be what a misreading leaves
         ("looks_spread", "?"),  # its response has lately seemed not to be flat
         ("profile", "i8"),  # of delays, that suits its channel best; 0 is flat
         ("spread", "f8"),  # its channel's RMS delay spread, in samples
         ("profile_level", "f8"),  # its slots' level when its profile was last chosen; 0 for never
         ("is_profiled", "?"),  # its margin is that under the profiles
+        ("is_believed", "?"),  # likelier a device than not, whatever the gate
         ("has_rivals", "?"),
         ("rivals", RIVAL, RIVALS),  # the next best readings, the best first
         ("read_level", "f8"),  # the residual's level when it was last read

@@ -19,6 +19,8 @@ from .spread_screen import PARTS, best_top_couplings, part_means, turn_top_phaso
 
 _ROUGH = 14  # strength outside the flat part, from which the channel may have misled the search
 _CLEARLY = 1.25  # times the flat strength, besides what its further freedom takes from noise
+_USUAL_SIZE = 64  # with fewer subcarriers, noise looks more like a chirp
+_PLAIN = 1.0  # strength for each subcarrier: half of the beam, which no chirp holds by chance
 _SURE_LEAD = 20  # in nats; with less, the other slot is too noisy to tell which is the primary
 
 
@@ -58,11 +60,13 @@ def best_candidate(
     """Write the most promising path into `device`; returns its strength, or 0 below `needed`."""
     best, best_lane, best_lead, roughest, rough_lane = 0.0, -1, 0.0, float(_ROUGH), -1
     couplings, phasors = device.couplings[: model.m], device.phasors[: model.m]
+    device.is_lone = False
     for lane in range(count):
         read_path(paths, order_set, lane, couplings, phasors)
-        strength, lead, rough = screen(model, residual, slot, couplings, phasors, scratch)
+        strength, lead, rough, is_lone = screen(model, residual, slot, couplings, phasors, scratch)
         if strength > best:
             best, best_lane, best_lead = strength, lane, lead
+        device.is_lone |= is_lone
         if rough > roughest:
             roughest, rough_lane = rough, lane
     device.looks_spread = False
@@ -94,9 +98,10 @@ def screen(
     couplings: np.ndarray,
     phasors: np.ndarray,
     scratch: Scratch[ScreenScratch],
-) -> tuple[float, float, float]:
-    """A candidate's strength, the log-likelihood that `slot` is the primary of the two, and the
-    further strength that it would have in `slot` if its channel changed across the band."""
+) -> tuple[float, float, float, bool]:
+    """A candidate's strength; the log-likelihood that `slot` is the primary of the two; the further
+    strength that it would have in `slot` if its channel changed across the band; and whether it is
+    plain to see in `slot` but missing from the other."""
     chirp, turned, beam, heard = scratch.chirp, scratch.turned, scratch.beam, scratch.heard
     size = chirp.shape[1]
     write_chirp(couplings, phasors, 1 + 0j, chirp)
@@ -105,7 +110,7 @@ def screen(
     beamform(residual.rows[slot], beam, heard)
     here = size * own / noise_beside(heard, own, residual.slots[slot].floor)
     if model.copies == 1:
-        return here, 0.0, 0.0
+        return here, 0.0, 0.0, False
     rough = 0.0
     if size >= PARTS * LANES:
         parts = part_means(heard, chirp, scratch.means[0])
@@ -120,7 +125,15 @@ def screen(
     seen = max(squared(ahead), squared(behind))
     there = size * own / noise_beside(heard, seen, residual.slots[other].floor)
     strength = joint_strength((1.0, np.sqrt(seen / own)), (here, there))
-    return strength, 2 * there * (magnitude(ahead) - magnitude(behind)) / np.sqrt(own), rough
+    is_heard = residual.slots[other].energy > residual.slots[other].floor  # and not cut off
+    plain = _PLAIN * (max(size, _USUAL_SIZE**2 // size) + len(beam))
+    is_lone = strength == 0 and here > plain and is_heard
+    return (
+        strength,
+        2 * there * (magnitude(ahead) - magnitude(behind)) / np.sqrt(own),
+        rough,
+        is_lone,
+    )
 
 
 @kernel

@@ -16,6 +16,7 @@ from ..core.stopwatch import STOPWATCH
 from ..core.strength import Levels
 from ..efforts import Effort
 
+_BY_PRODUCT = 0.05  # share of a device in or beside a slot; its image or its spill has less
 _LOUD = 1.5  # times the quietest slot's level; a slot below that has little left in it
 _SUB_BLOCK_DEPTH = 3  # a message needs every one of its sub-blocks, so each is searched deeper
 _USUAL_ROOM = 48  # devices in a slot of 64 subcarriers, which an effort's budget is for
@@ -25,7 +26,9 @@ ATTEMPT = np.dtype(
     [("streams", "i8"), ("steps", "i8"), ("mixed", "?"), ("width", "i8"), ("candidates", "i8")],
     align=True,
 )
-PROGRESS = np.dtype([("urgency", "f8"), ("failures", "i8"), ("searches", "i8")], align=True)
+PROGRESS = np.dtype(
+    [("urgency", "f8"), ("failures", "i8"), ("searches", "i8"), ("has_lone", "?")], align=True
+)
 
 
 class Rules(NamedTuple):
@@ -104,5 +107,21 @@ def reopen(
 ) -> None:
     """The device's slots have changed, so searches that failed there may now succeed."""
     for slot in found.devices[index].slots:
-        agenda.slots[slot].failures = 0
+        agenda.slots[slot].failures, agenda.slots[slot].has_lone = 0, False
         update_urgency(model, rules, residual, found, slot, agenda)
+
+
+@kernel
+def count_lone(agenda: Agenda, residual: Residual, found: Found) -> int:
+    """The slots that were given up with a chirp in them whose other copy is missing."""
+    count, slots, size = 0, len(agenda.slots), residual.rows.shape[3]
+    for slot in range(slots):
+        strongest = 0.0
+        for near in range(
+            max(slot - 1, 0), min(slot + 2, slots) if agenda.slots[slot].has_lone else 0
+        ):
+            for index in found.members[near, : found.counts[near]]:
+                strongest = max(strongest, found.devices[index].power)
+        is_own = residual.slots[slot].energy > _BY_PRODUCT * size * strongest
+        count += agenda.slots[slot].has_lone and is_own
+    return count

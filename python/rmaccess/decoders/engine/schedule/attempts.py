@@ -69,6 +69,7 @@ def search_slot(
     strength = best_candidate(
         model, residual, slot, paths, order_set, count, needed, candidate, scratch.screen
     )
+    progress.has_lone |= candidate.is_lone
     charge(agenda.stopwatch, SCREEN)
     return strength
 

@@ -49,6 +49,7 @@ def begin(
     found.used[0] = agenda.work[0] = 0
     for slot in range(len(agenda.slots)):
         found.counts[slot] = agenda.slots[slot].failures = agenda.slots[slot].searches = 0
+        agenda.slots[slot].has_lone = False
         update_urgency(model, rules, residual, found, slot, agenda)
 
 
@@ -71,7 +72,7 @@ def work_on(
     strength = search_slot(model, rules, residual, found, slot, candidate, agenda, scratch.find)
     admitted = strength > 0 and admit(model, rules, strength, residual, found, agenda, scratch)
     charge(agenda.stopwatch, REFIT)
-    if not (admitted or clear_neighbour(model, found, agenda, slot, residual, scratch)):
+    if not (admitted or clear_neighbour(model, found, slot, agenda, residual, scratch)):
         agenda.slots[slot].failures += 1
         residual.quietest[0] = min(residual.quietest[0], level(residual, slot))
     charge(agenda.stopwatch, CLEAN)
@@ -81,8 +82,8 @@ def work_on(
 def clear_neighbour(
     model: Model,
     found: Found,
-    agenda: Agenda,
     slot: int,
+    agenda: Written[Agenda],
     residual: Written[Residual],
     scratch: Scratch[StageScratch],
 ) -> bool:
@@ -96,5 +97,6 @@ def clear_neighbour(
         and excise(model, slot, False, residual, scratch.clean)
     ):
         return False
+    agenda.slots[slot].has_lone = False
     note_change(found, slot, before, residual)
     return True

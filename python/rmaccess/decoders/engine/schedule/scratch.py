@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..accept.contest import ContestScratch
+from ..accept.evidence import EvidenceScratch
 from ..clean.excision import CleanScratch
 from ..clean.slots import SlotsScratch
 from ..fit.refit import FitScratch
@@ -17,3 +18,4 @@ class StageScratch(NamedTuple):
     slots: SlotsScratch
     clean: CleanScratch
     contest: ContestScratch
+    evidence: EvidenceScratch

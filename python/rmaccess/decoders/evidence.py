@@ -1,0 +1,26 @@
+"""What one frame says of whether it is being read rightly."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+# Log-likelihoods of a right reading over a wrong one. Under the worst wrong start, half of the
+# devices still look sound, and the others each leave two lone chirps.
+_SOUND, _PARTIAL, _LONE = 0.65, -2.5, -1.5
+_PASSED, _REFUSED = 4.0, -0.3  # a check seldom passes by chance, but a crowd fails many
+
+
+class Evidence(NamedTuple):
+    """Counts of devices that are strong enough to tell."""
+
+    sound: float  # in both their slots and well explained, in a format with no check
+    partial: float  # only partly explained
+    lone: float  # plain in one slot, and missing from the other
+    passed: float  # the CRC or the parity
+    refused: float
+
+    @property
+    def weight(self) -> float:
+        """In nats; above 0 if the frame is likelier to be read rightly than not."""
+        by_fit = _SOUND * self.sound + _PARTIAL * self.partial + _LONE * self.lone
+        return by_fit + _PASSED * self.passed + _REFUSED * self.refused

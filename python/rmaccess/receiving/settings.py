@@ -1,0 +1,57 @@
+"""How to read a recording: what the user states, over what its metadata says."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..recordings.model import Recording
+from ..support.errors import InputError
+from ..timing.acquisition import Freedom
+from ..timing.stream import checked_rate, same_rate
+from ..waveform.format import Format
+
+log = logging.getLogger("rmaccess")
+
+
+class Stated(NamedTuple):
+    """`decode`'s options. None is what the user left open."""
+
+    rate: float | None = None
+    center_offset: float | None = None
+    swap_iq: bool | None = None
+    timing: str | None = None
+    offset: int | None = None
+    find_start: bool = False
+
+    def freedom(self) -> Freedom:
+        is_start_open = self.offset is None or self.timing == "auto"
+        return Freedom(self.swap_iq is None, self.center_offset is None, is_start_open)
+
+
+def chosen_timing(recording: Recording, stated: Stated) -> str:
+    if stated.find_start and stated.timing not in (None, "count", "auto"):
+        raise InputError(f"--find-start is for recordings without --timing {stated.timing}")
+    stored = "auto" if stated.find_start else recording.settings.get("timing", "auto")
+    return stated.timing or ("auto" if stored == "count" else stored)
+
+
+def chosen_rate(recording: Recording, fmt: Format, stated: Stated) -> float:
+    rate = recording.sample_rate if stated.rate is None else stated.rate
+    if rate is None and recording.named_rate:
+        try:
+            rate = checked_rate(fmt, recording.named_rate)
+            log.info("taking the sample rate from the file's name: %.10g Hz", rate)
+        except InputError as error:  # the number in the name may be something else
+            log.warning("ignoring the file's name, since %s", error)
+    if rate is None:
+        log.info("taking the sample rate to be %.10g Hz; give --rate if it is not", fmt.sample_rate)
+    return checked_rate(fmt, rate)
+
+
+def with_oversampling_for(fmt: Format, rate: float) -> Format:
+    ratio = rate / (fmt.subcarriers * fmt.spacing)
+    fmt = replace(fmt, oversample=min(max(round(ratio), 1), 16))
+    # At 1 the band's edges would alias, unless there is next to nothing beyond them.
+    return fmt if same_rate(fmt, rate) else replace(fmt, oversample=1 if ratio < 1.25 else 2)
