@@ -80,7 +80,7 @@ def test_the_signal_is_found_and_the_options_are_printed(name, antennas, caplog)
     aligned = decoded(samples) & sent
     assert "found the signal" not in caplog.text and len(aligned) > 0.97 * len(sent)
     found = decoded(spoil(samples))
-    assert len(aligned - found) <= (10 if name == "lost samples" else 2) and len(found - sent) <= 1
+    assert len(aligned - found) <= (4 if name == "lost samples" else 2) and len(found - sent) <= 1
     said = [line for line in caplog.messages if line.startswith("found the signal")]
     assert options is None or (len(said) == 1 and re.search(options, said[0]))
 

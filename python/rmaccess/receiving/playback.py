@@ -31,7 +31,7 @@ from .settings import Stated, chosen_timing
 
 log = logging.getLogger("rmaccess")
 
-_LATENCY_SECONDS = 0.15  # of signal; nobody waits for a recording, and longer takes fewer probes
+_LATENCY_SECONDS = 0.4  # of signal; nobody waits for a recording, and longer takes fewer probes
 _PAUSE_SECONDS = 0.5  # after which a quiet pipe's last frames are decided
 _OFTEN = 0.1  # share of the frames
 

@@ -17,10 +17,13 @@ from .find_start import UnsettledError
 from .framer import Cut, Framer, cut_frames
 from .mirror import mirror_margin
 from .probe import Probe, Sounding, activity
+from .splice import spliced
 from .tracking import CarrierTracker, ClockTracker
 
 _ACTIVE = 7.0  # deviations by which a symbol is louder than noise makes it
 _MIRRORED = -0.2  # deviations, of one frame; the search that follows decides
+_FIRST_RUN_SECONDS = 0.12
+_STEADY = 0.02  # subcarriers by which the carrier may move in a run that is then made longer
 _SEARCH_FRAMES = (5, 12, 32)  # tried in turn, while the frame's start is not settled
 _HELD_SAMPLES = 1 << 23  # of all antennas
 _LONGEST_REST_SECONDS = 2.0  # between searches that fail
@@ -50,6 +53,10 @@ class AutoFramer(Framer):
         self._clock, self._carrier = ClockTracker(fmt), CarrierTracker(fmt)
         self._most = max(_HELD_SAMPLES // (antennas * fmt.frame_samples), 3)
         self._longest_run = min(max(round(latency / fmt.frame_seconds), 2), self._most // 4 + 1)
+        self._first_run = min(
+            max(round(_FIRST_RUN_SECONDS / fmt.frame_seconds), 2), self._longest_run
+        )
+        self._run = self._first_run  # the most frames that one probe vouches for
         self._next = Fraction(first)  # where frame number `frame` begins
         self._searches: list[int] = []  # the lengths still to try; empty while not searching
         self._is_confirmed = self._is_hurried = self._is_thorough = self._is_settled = False
@@ -110,7 +117,7 @@ class AutoFramer(Framer):
         if self._searches:
             return self._searches[0]
         safe = int(self._clock.safe_samples() / self.fmt.frame_samples)
-        return min(max(safe, 2), self._longest_run) if self._is_confirmed else self._longest_run
+        return min(max(safe, 2), self._run) if self._is_confirmed else self._run
 
     def _follow(self, count: int) -> Cut | None:
         """Probe the last frame that has something in it, and give out all up to there."""
@@ -154,8 +161,8 @@ class AutoFramer(Framer):
             first = next(
                 k for k in active if k == active[-1] or self._probe.sound(frames[k]).weight < 0
             )
-        # A new signal's first frame may begin within the one before.
-        return first if self._is_confirmed else max(min(first, active[0]) - 1, 0)
+        # A break, or a new signal's first frame, may begin within the frame before.
+        return max((first if self._is_confirmed else active[0]) - 1, 0)
 
     def _retunes(self, sounding: Sounding) -> bool:
         """Take off a first signal's small offset before any of its frames are given out."""
@@ -174,6 +181,9 @@ class AutoFramer(Framer):
         self._next += Fraction(shift + (self._clock.drift - before) * since)
         self._next = self._next.limit_denominator(1 << 20)
         self._carrier.update(sounding.cfo_hz)
+        common = np.median(sounding.cfo_hz) if len(sounding.cfo_hz) else 0.0
+        is_steady = abs(common) < _STEADY * self.fmt.spacing
+        self._run = min(2 * self._run, self._longest_run) if is_steady else self._first_run
 
     def _search(self, count: int) -> Cut | None:
         first, is_mirrored = math.floor(self._next), self.window.is_mirrored
@@ -244,15 +254,18 @@ class AutoFramer(Framer):
         )
         if is_new and not self._is_confirmed:
             self._announce(found._replace(start=max(float((start + slack) % period - slack), 0)))
-        self._next = start if is_new or self._is_confirmed else self._next
+        earlier, was_confirmed, self._is_confirmed = self._next - start, self._is_confirmed, True
+        count = 1 + (was_confirmed and self._end_of(2) <= self.window.end)
+        before = self._symbols(count)
+        self._next = start if is_new or was_confirmed else self._next
         self._carrier = CarrierTracker(fmt, found.cfo)
         self._clock.forget_place()
-        symbols = self._symbols(1)
-        was_confirmed, self._is_confirmed = self._is_confirmed, True
-        if was_confirmed and self._probe.sound(symbols).weight < 0:  # the break is in this frame
-            self._skip(1)
-            return None
-        return self._give(symbols, 1)
+        symbols = self._symbols(count)
+        if was_confirmed:
+            # A later start is a loss of more than half a frame, which leaves nothing to join.
+            lost = math.ceil(earlier % period / fmt.symbol_samples) + 1 if abs(earlier) > 1 else 0
+            symbols = spliced(self._probe, before, symbols, count, lost)
+        return self._give(symbols, count)
 
     def _announce(self, found: Reading) -> None:
         if self._on_found:

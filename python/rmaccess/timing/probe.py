@@ -62,8 +62,12 @@ class Probe:
 def activity(symbols: np.ndarray, frames: int) -> np.ndarray:
     """Each frame's loudest symbol over the quieter ones', in deviations of noise."""
     parts = symbols[:PROBED_ANTENNAS]
+    floats = np.asarray(parts, np.complex64)[..., None].view(np.float32)
     with np.errstate(all="ignore"):
-        energies = np.nan_to_num(np.square(np.abs(parts), dtype=float).sum(axis=(0, 2)), posinf=0)
+        energies = np.einsum("asnp,asnp->s", floats, floats).astype(float)
+        if not 1e-25 < energies.max() < 1e30:  # beyond single precision, or nearly
+            energies = np.square(np.abs(parts), dtype=float).sum(axis=(0, 2))
+    energies = np.nan_to_num(energies, posinf=0)
     usual = np.partition(energies, len(energies) // 3)[len(energies) // 3]
     ratios = energies.reshape(frames, -1).max(axis=1) / (usual + 1e-9 * energies.max() + 1e-300)
     return (ratios - 1) * math.sqrt(len(parts) * parts.shape[2])
