@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import logging
 import threading
+import time
 from collections.abc import Iterable, Sequence
 
 import zmq
 
 from ..support.errors import InputError
+from . import ipc
 from .keys import read_key_pair, read_public_keys
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"
@@ -70,7 +72,7 @@ class Publisher:
         self._abandoned = threading.Event()
         self._subscribed = False
         self._authenticator = None
-        self.unsent = 0
+        self.unsent, self.endpoint = 0, ""
         if key_file:
             from zmq.auth.thread import ThreadAuthenticator
 
@@ -80,6 +82,8 @@ class Publisher:
             self._socket.curve_publickey, self._socket.curve_secretkey = key
             self._socket.curve_server = True
         try:
+            if path := ipc.path_of(endpoint):
+                ipc.check_free(path)
             self._socket.bind(full_endpoint(endpoint))
         except (zmq.ZMQError, InputError) as error:
             self.close()
@@ -118,10 +122,14 @@ class Publisher:
     def close(self) -> None:
         """Flush what is queued, for a limited time, and free the endpoint."""
         patient = self._lossless and not self._abandoned.is_set()
+        path, deadline = ipc.path_of(self.endpoint), time.monotonic() + _LOSSLESS_LINGER_MS / 1000
+        connections = ipc.hold_connections(path) if patient and path else []
         self._socket.close(linger=_LOSSLESS_LINGER_MS if patient else _LINGER_MS)
         if self._authenticator:  # only now: without it, the socket would let any client in
             self._authenticator.stop()
         self._context.term()
+        if not ipc.await_read(connections, deadline) or time.monotonic() > deadline:
+            log.warning("a subscriber has stopped reading, and may lose the last records")
 
     def _read_subscriptions(self) -> None:
         while self._socket.poll(0):
