@@ -6,7 +6,7 @@ parameters:
 -   id: format
     label: Format
     dtype: raw
-    default: fmt
+    default: fmt if 'fmt' in dir() else variable_rmaccess_format_0
     hide: part
 -   id: antennas
     label: Antennas
@@ -17,16 +17,22 @@ parameters:
     dtype: int
     default: '1'
 -   id: transmitter_snr
-    label: Their SNR (dB)
-    dtype: real
+    label: Transmitter SNR (dB)
+    dtype: raw
     default: '20'
+    hide: ${ 'none' if transmitters else 'all' }
 -   id: transmitter_delay
-    label: Their delay (s)
+    label: Transmitter delay (s)
+    dtype: raw
+    default: None
+    hide: part
+-   id: transmitter_h
+    label: Transmitter gains h
     dtype: raw
     default: None
     hide: part
 -   id: fading
-    label: They fade
+    label: Rayleigh fading
     dtype: bool
     default: 'True'
     options: ['True', 'False']
@@ -40,12 +46,12 @@ parameters:
     option_labels: [Paper's field, Equal SNR]
 -   id: devices
     label: Background devices
-    dtype: int
-    default: '2000'
+    dtype: raw
+    default: None
 -   id: snr_db
     label: Background SNR (dB)
-    dtype: real
-    default: '60'
+    dtype: raw
+    default: None
     hide: part
 -   id: delays
     label: Delays
@@ -185,6 +191,7 @@ inputs:
 -   domain: stream
     dtype: complex
     multiplicity: ${ transmitters }
+    hide: ${ transmitters == 0 }
 
 outputs:
 -   domain: stream
@@ -198,7 +205,7 @@ asserts:
 - ${ hasattr(format, 'frame_samples') }
 - ${ 1 <= antennas <= 64 }
 - ${ transmitters >= 0 }
-- ${ 0 <= devices <= 1000000 }
+- ${ devices is None or 0 <= devices <= 1000000 }
 - ${ noise_power > 0 }
 - ${ frames >= 0 }
 - ${ seed >= 0 }
@@ -211,8 +218,8 @@ templates:
         rmaccess.channel_emulator(
             ${format},
             ${antennas},
-            transmitters=[rmaccess.Device(${transmitter_snr}, delay=${transmitter_delay}, fading=${fading})] * ${transmitters},
-            background=rmaccess.${background}(${devices}, snr_db=${snr_db}),
+            transmitters=rmaccess.channel_emulator.devices(${transmitters}, snr_db=${transmitter_snr}, delay=${transmitter_delay}, fading=${fading}, h=${transmitter_h}),
+            background=rmaccess.${background}(${devices if devices != 'None' else 2000 if background == 'Field' else 20}, snr_db=${snr_db if snr_db != 'None' else 60 if background == 'Field' else 10}),
             delays='${delays}',
             noise_power=${noise_power},
             frames=${frames},
@@ -227,7 +234,10 @@ templates:
                 iq_image_db=${iq_image_db}, backoff_db=${backoff_db}, linewidth_hz=${linewidth_hz}),
         )
     callbacks:
-    - set_background(rmaccess.${background}(${devices}, snr_db=${snr_db}))
+    - set_background(rmaccess.${background}(${devices if devices != 'None' else 2000 if background == 'Field' else 20}, snr_db=${snr_db if snr_db != 'None' else 60 if background == 'Field' else 10}))
+    - set_transmitters(rmaccess.channel_emulator.devices(${transmitters}, snr_db=${transmitter_snr}, delay=${transmitter_delay}, fading=${fading}, h=${transmitter_h}))
+    - set_noise_power(${noise_power})
+    - set_impairments(rmaccess.Impairments(cfo_hz=${cfo_hz}, doppler_hz=${doppler_hz}, taps=${taps}, timing_offset=${timing_offset}, clock_ppm=${clock_ppm}, common_cfo_hz=${common_cfo_hz}, dc_db=${dc_db}, clip_db=${clip_db}, adc_bits=${adc_bits}, profile=${profile}, delay_spread=${delay_spread if 'TDL' in str(profile) else None}, neighbours=${neighbours}, filter_order=${filter_order}, filter_hz=${filter_hz}, iq_image_db=${iq_image_db}, backoff_db=${backoff_db}, linewidth_hz=${linewidth_hz}))
 
 documentation: |-
     Delay, fading and noise between transmitters and an antenna array, among any number of background devices.
@@ -235,8 +245,8 @@ documentation: |-
     Inputs: one stream per transmitter; with none, the block is a source.
     Outputs: one stream per antenna. sent: a summary of each frame, for a Score block.
 
-    Their SNR, Their delay, They fade: of the input streams. A delay of None is drawn anew for each frame.
-    Background: the paper's field, whose SNR is that at one metre, or devices of equal SNR. The count and SNR may change while it runs.
+    Transmitter SNR, Transmitter delay, Transmitter gains h: one for all the inputs, or a list with an entry for each. h has a gain for each antenna, and overrides the SNR and the fading. What is None is drawn anew for each frame.
+    Background: the paper's field, whose SNR is that at one metre, or devices of equal SNR. None gives 2000 devices at 60 dB in the field, and 20 equal ones at 10 dB.
     Delays: Physical are true delays within the prefix. Circle are the paper's phase ramps.
     Noise power: per subcarrier and antenna.
     Frames: how many to give before finishing; 0 for no end.

@@ -6,7 +6,7 @@ parameters:
 -   id: format
     label: Format
     dtype: raw
-    default: fmt
+    default: fmt if 'fmt' in dir() else variable_rmaccess_format_0
     hide: part
 -   id: antennas
     label: Antennas
@@ -27,7 +27,7 @@ parameters:
     default: None
     hide: part
 -   id: min_confidence
-    label: Least confidence
+    label: Minimum confidence
     dtype: raw
     default: None
     hide: part
@@ -111,6 +111,9 @@ templates:
             curve_key=${curve_key},
             curve_clients=${curve_clients},
         )
+    callbacks:
+    - set_threshold(${threshold})
+    - set_min_confidence(${min_confidence})
 
 documentation: |-
     Recovers each message with its channel and delay by successive cancellation, and publishes it over ZMQ.
@@ -121,7 +124,7 @@ documentation: |-
     Decoder: fast for real time, deep for the most messages, paper for the published algorithm.
     ZMQ endpoint: where records and statistics are published; empty for nowhere.
     In-cell threshold: the mean |h|^2 above which a device is flagged in_cell; None for the measured noise power.
-    Least confidence: records below it are kept back; None for the default.
+    Minimum confidence: records below it are kept back; None for the default.
     Live: set it for radios. When behind, it uses less effort and then drops frames, instead of holding up the source.
     Threads: 0 for one per core.
     Wait for subscriber: publish nothing until there is one, and unless Live, wait for slow ones.

@@ -6,7 +6,7 @@ parameters:
 -   id: format
     label: Format
     dtype: raw
-    default: fmt
+    default: fmt if 'fmt' in dir() else variable_rmaccess_format_0
     hide: part
 -   id: antennas
     label: Antennas
@@ -17,7 +17,7 @@ parameters:
     dtype: enum
     default: count
     options: [count, clock, beacon, auto]
-    option_labels: [Counted, On the clock, By beacon, Automatic]
+    option_labels: [From the first sample, On the clock, By beacon, Automatic]
 -   id: offset
     label: Offset (samples)
     dtype: int
@@ -54,7 +54,6 @@ outputs:
 asserts:
 - ${ hasattr(format, 'frame_samples') }
 - ${ 1 <= antennas <= 64 }
-- ${ offset >= 0 or timing == 'clock' }
 - ${ sample_rate is None or sample_rate > 0 }
 - ${ full_scale is None or full_scale > 0 }
 
@@ -69,6 +68,9 @@ templates:
             sample_rate=${sample_rate},
             full_scale=${full_scale},
         )
+    callbacks:
+    - set_offset(${offset})
+    - set_full_scale(${full_scale})
 
 documentation: |-
     Finds the frames, removes the cyclic prefix and takes the FFT.
@@ -76,9 +78,9 @@ documentation: |-
     Inputs: one stream per antenna. A new rx_time tag costs only the frames that the gap touched.
     Outputs: one vector of antennas x subcarriers per OFDM symbol. status goes to the decoder's status port, and beacon to a transmitter that follows the beacon.
 
-    Timing: Counted from the stream's start, On the clock by rx_time tags, or By beacon.
-    Offset: where the first frame begins, or how far the clock's grid is shifted.
-    Sample rate: the input's, to resample from; None for the format's.
+    Timing: From the first sample, On the clock by rx_time tags, By beacon, or Automatic, which finds and follows the frames.
+    Offset: where the first frame begins, or how far the clock's grid is shifted. If delays come out negative, as behind a Channel Model, lower it.
+    Sample rate: the input's, to resample from; None for a USRP's own, or else the format's.
     Full scale: samples that reach it count as clipped; 1 for a USRP, None for off.
 
 file_format: 1

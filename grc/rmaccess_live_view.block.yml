@@ -6,7 +6,7 @@ parameters:
 -   id: format
     label: Format
     dtype: raw
-    default: fmt
+    default: fmt if 'fmt' in dir() else variable_rmaccess_format_0
     hide: part
 -   id: emulator
     label: Emulator ID

@@ -6,7 +6,7 @@ parameters:
 -   id: format
     label: Format
     dtype: raw
-    default: fmt
+    default: fmt if 'fmt' in dir() else variable_rmaccess_format_0
     hide: part
 -   id: antennas
     label: Antennas
@@ -17,7 +17,7 @@ parameters:
     dtype: enum
     default: count
     options: [count, clock, beacon, auto]
-    option_labels: [Counted, On the clock, By beacon, Automatic]
+    option_labels: [From the first sample, On the clock, By beacon, Automatic]
 -   id: offset
     label: Offset (samples)
     dtype: int
@@ -48,7 +48,7 @@ parameters:
     default: None
     hide: part
 -   id: min_confidence
-    label: Least confidence
+    label: Minimum confidence
     dtype: raw
     default: None
     hide: part
@@ -107,7 +107,6 @@ outputs:
 asserts:
 - ${ hasattr(format, 'frame_samples') }
 - ${ 1 <= antennas <= 64 }
-- ${ offset >= 0 or timing == 'clock' }
 - ${ sample_rate is None or sample_rate > 0 }
 - ${ full_scale is None or full_scale > 0 }
 - ${ threshold is None or threshold >= 0 }
@@ -136,6 +135,11 @@ templates:
             curve_key=${curve_key},
             curve_clients=${curve_clients},
         )
+    callbacks:
+    - set_offset(${offset})
+    - set_full_scale(${full_scale})
+    - set_threshold(${threshold})
+    - set_min_confidence(${min_confidence})
 
 documentation: |-
     A Front End and a findPb Decoder in one: samples in, records out over ZMQ.
@@ -143,14 +147,14 @@ documentation: |-
     Inputs: one stream per antenna.
     Outputs: pdus has each record. frames has a summary of each frame, for a Score block. snapshots has a few of those a second, for a Live View. stats has the statistics once a second.
 
-    Timing: Counted from the stream's start, On the clock by rx_time tags, or By beacon.
-    Offset: where the first frame begins, or how far the clock's grid is shifted.
-    Sample rate: the input's, to resample from; None for the format's.
+    Timing: From the first sample, On the clock by rx_time tags, By beacon, or Automatic, which finds and follows the frames.
+    Offset: where the first frame begins, or how far the clock's grid is shifted. If delays come out negative, as behind a Channel Model, lower it.
+    Sample rate: the input's, to resample from; None for a USRP's own, or else the format's.
     Full scale: samples that reach it count as clipped; 1 for a USRP, None for off.
     Decoder: fast for real time, deep for the most messages, paper for the published algorithm.
     ZMQ endpoint: where records and statistics are published; empty for nowhere.
     In-cell threshold: the mean |h|^2 above which a device is flagged in_cell; None for the measured noise power.
-    Least confidence: records below it are kept back; None for the default.
+    Minimum confidence: records below it are kept back; None for the default.
     Live: set it for radios. When behind, it uses less effort and then drops frames, instead of holding up the source.
     Threads: 0 for one per core.
     Wait for subscriber: publish nothing until there is one, and unless Live, wait for slow ones.

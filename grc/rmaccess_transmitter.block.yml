@@ -6,7 +6,7 @@ parameters:
 -   id: format
     label: Format
     dtype: raw
-    default: fmt
+    default: fmt if 'fmt' in dir() else variable_rmaccess_format_0
     hide: part
 -   id: payloads
     label: First payloads
@@ -27,7 +27,7 @@ parameters:
     dtype: enum
     default: count
     options: [count, beacon, clock, follow]
-    option_labels: [Counted, Send beacon, On the clock, Follow beacon]
+    option_labels: [Back to back, Send beacon, On the clock, Follow beacon]
 -   id: offset
     label: Offset (samples)
     dtype: int
@@ -100,6 +100,11 @@ templates:
             clock=lambda: self.${sink}.get_time_now().get_real_secs(),
         % endif
         )
+    callbacks:
+    - set_amplitude(${amplitude})
+    - set_per_frame(${per_frame})
+    - set_lead(${lead})
+    - set_offset(${offset})
 
 documentation: |-
     Sends payloads as Reed-Muller chirps over OFDM.
@@ -112,9 +117,9 @@ documentation: |-
     First payloads: integers to send before any PDU.
     Payloads per frame: the most that share one frame.
     Frames: how many to send before finishing; 0 for no end.
-    Timing: Counted and Send beacon stream without a break. On the clock and Follow beacon send timed bursts.
+    Timing: Back to back and Send beacon stream without a break. On the clock and Follow beacon send timed bursts.
     Offset: shifts the frames later.
-    USRP Sink ID: takes the time from that block, checks its sample rate, and keeps the samples within full scale.
+    USRP Sink ID: takes the time from that block, resamples to its rate, and keeps the samples within full scale.
     Amplitude: each chirp's RMS. None is 1, or with a USRP the most that never clips.
     Lead: how far ahead of its time a burst goes to the radio.
     Queue size: the most PDUs that may wait.

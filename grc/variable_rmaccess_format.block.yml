@@ -71,7 +71,7 @@ templates:
 value: ${ rmaccess.Format(m=m, p=p, d=d, parity=parity, cp=cp, copies=copies, synchronous=synchronous, spacing=spacing, oversample=oversample, crc=crc) }
 
 documentation: |-
-    The frame format, typed once. Give this block's ID as the Format of the other blocks.
+    The frame format, typed once. The other blocks take it by themselves if its ID is fmt or is left as it is. Otherwise give them its ID as their Format.
     Expressions can use its properties, such as fmt.sample_rate and fmt.payload_bytes.
 
     Subcarriers, Slots, Sub-blocks: m (3 to 12), p (0 to 10) and d (0 to 4).

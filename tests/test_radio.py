@@ -1,17 +1,19 @@
 """The shipped commands and examples, through the real gr-uhd blocks and a virtual radio."""
 
 import os
+import re
 import shutil
 import signal
 import struct
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 import numpy as np
 import pytest
 import sigmf
+from gnuradio.rmaccess.usrp_setup import named_second
 from helpers import COMMAND, ROOT, command, messages_of, records_of, running
 
 from rmaccess.publishing.subscriber import Subscriber
@@ -147,10 +149,64 @@ def test_a_device_follows_another_radios_beacon_in_time_and_frequency(radio):
     assert np.median([abs(r["delay_s"]) for r in records]) < 0.5e-6
 
 
-def test_a_radio_with_another_rate_is_resampled_or_refused(radio):
-    assert "spacing of 15625" in command("tx", *radio("rate=2e6"), prefix=OFFLINE, status=2).stderr
-    _, log = receive(*radio("rate=2e6"), "--duration", 1.5, "--timing", "count")
-    assert "resampling" in log and "frames 0" not in log.splitlines()[-1]
+@pytest.mark.parametrize(
+    ("product", "said"),
+    [
+        ("B210", "receiving on 2"),
+        ("X310", "184.32 MHz"),
+        ("N310", "122.88 MHz"),
+        ("N210", "resampling"),
+    ],
+)
+def test_each_model_works_at_its_own_master_clock(radio, product, said):
+    options = [*radio(f"product={product}"), "--time-source", "internal"]
+    with transmitting(*options):
+        records, log = receive(*options, "--antennas", 2, "--duration", 1.5)
+    ids, lags = counters(records)
+    assert len(records) > 100 and ids == {0, 1, 2, 3} and len(lags) == 1
+    assert said in log and ("resampling" in log) == (product == "N210")
+
+
+@pytest.mark.parametrize(("sending", "timing"), [("beacon", "beacon"), ("count", "auto")])
+def test_cheap_radios_work_through_gr_soapy(radio, sending, timing):
+    def cheap(flaws):
+        options = radio(f"rate=500e3,{flaws}")
+        return [*options[:3], options[3].removeprefix("type=soapy,"), "--radio", "soapy", *NARROW]
+
+    with transmitting(*cheap("cfo=3000"), "--timing", sending):
+        flaws = "cfo=-2000,ppm=30,bits=8,filter=1,drop=1"
+        records, log = receive(*cheap(flaws), "--timing", timing, "--duration", 4)
+    ids, lags = counters(records)
+    assert len(records) > 250 and ids == {0, 1, 2, 3} and len(lags) == 1
+    assert "resampling" in log and re.search(r"locked \(\+(49|50)\d\d Hz", log.splitlines()[-1])
+    assert "USRP" in command("rx", *cheap(""), "--timing", "clock", status=2).stderr
+
+
+def test_a_radio_that_gives_nothing_or_cannot_start_ends_the_command(radio):
+    options = ["rx", "--zmq", ""]
+    mute = command(*options, *radio("mute=1"), "--duration", 1, prefix=OFFLINE, status=2)
+    assert "no samples" in mute.stderr
+    with running(*options, *radio("broken=1"), program=[*OFFLINE, *COMMAND]) as process:
+        assert any(b"the link is down" in line for line in process.stderr)
+        process.terminate()
+        assert process.wait(20) == 143 and b"did not start" in process.stderr.read()
+
+
+def test_a_pulse_in_mid_second_is_refused_with_advice_that_works(radio):
+    options = [*radio("pps_phase=0.5"), "--timing", "clock", "--time-source", "external", *NARROW]
+    advice = command("tx", *options, prefix=OFFLINE, status=2).stderr.split()[-2:]
+    with transmitting(*options, *advice, "--lead", 0.3):
+        assert len(receive(*options, *advice, "--duration", 1.5)[0]) > 20
+
+
+def test_hosts_that_nearly_agree_never_name_a_pulse_differently():
+    def second(host_time):
+        with suppress(ValueError):
+            return named_second(host_time, 0.0)
+
+    for pulse in np.arange(100, 101, 0.01):
+        assert len({second(pulse), second(pulse + 0.29)} - {None}) <= 1
+    assert second(99.9) == second(100.2) == 100
 
 
 def test_a_missing_radio_or_pps_is_named(radio):
@@ -167,7 +223,8 @@ def test_a_missing_radio_or_pps_is_named(radio):
     assert b"driver=virtual" in command("doctor", "--radios", radio()[3], prefix=OFFLINE).stdout
 
 
-def test_the_grc_examples_talk_to_each_other(radio, here):
+@pytest.mark.parametrize("model", ["product=B210", "product=N210"])
+def test_the_grc_examples_talk_to_each_other(radio, here, model):
     examples = [ROOT / "examples" / f"usrp_{name}.grc" for name in ("device", "access_point")]
     subprocess.run(["grcc", "-o", here, *examples], check=True, timeout=120, capture_output=True)
     python, endpoint = [*OFFLINE, sys.executable], f"ipc://{here}/s"
@@ -177,8 +234,12 @@ def test_the_grc_examples_talk_to_each_other(radio, here):
     assert unset.returncode and b"give --freq" in unset.stderr
     quiet = {"program": python, "stdout": subprocess.DEVNULL}
     with (
-        running("usrp_device.py", "--freq", "915e6", "--device", radio("cfo=2000")[3], **quiet),
-        running("usrp_access_point.py", "--device", radio()[3], "--endpoint", endpoint, **quiet),
+        running(
+            "usrp_device.py", "--freq", "915e6", "--device", radio(f"cfo=2000,{model}")[3], **quiet
+        ),
+        running(
+            "usrp_access_point.py", "--device", radio(model)[3], "--endpoint", endpoint, **quiet
+        ),
         closing(Subscriber(endpoint, (b"record",))) as subscriber,
     ):
         records = records_of(b"\n".join(subscriber.receive(60)[1] for _ in range(20)))

@@ -1,4 +1,4 @@
-// A SoapySDR radio for testing gr-uhd without hardware: type=soapy,driver=virtual,air=FILE.
+// A SoapySDR radio for testing without hardware: driver=virtual,air=FILE, with type=soapy for gr-uhd.
 //
 // All radios that name the same file share the air. The file begins with the host time of sample 0,
 // and holds complex floats from byte 8 on. Transmitters add to it and receivers read it, in real
@@ -8,10 +8,20 @@
 //   overflow=S  lose 7001 samples, S seconds into reception
 //   rate=HZ     the only sample rate that it can do
 //   pps=0       nothing on the PPS input
+//   pps_phase=S the pulse comes S seconds into the host's second
+//   product=P   B210, N210, X310 or N310: that model's master clocks, rates and time sources
+//   ppm=X       the receiver's sample clock is that much fast
+//   bits=N      of its converter (default 12)
+//   filter=1    its filter droops towards the edges of the sampled band
+//   drop=S      lose 3001 samples, S seconds into reception, and say nothing
+//   mute=1      give no samples
+//   broken=1    throw when reception starts
+// After an overflow it starts again between two samples, as a USRP does.
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <cmath>
@@ -27,6 +37,7 @@ using Kwargs = SoapySDR::Kwargs;
 
 static const long long SECOND = 1000000000;
 static const double RECEIVE_LAG = 0.3; // lets a transmitter that the host held up catch up
+static const int REACH = 5;
 static const double TRANSMIT_BUFFER = 0.3;
 
 static void doze(double seconds) { std::this_thread::sleep_for(std::chrono::duration<double>(seconds)); }
@@ -36,13 +47,17 @@ class VirtualRadio : public SoapySDR::Device
     struct Stream {
         size_t channels;
         std::atomic<bool> active{ false };
-        long long next = -1, overflow_at = -1;
+        long long next = -1, overflow_at = -1, drop_at = -1;
+        double part = 0; // of a sample, after `next`
     };
 
     Kwargs args;
     int air;
     long long epoch, clock, clock_after_pps = 0, pps_due = -1;
     double rate = 1e6, frequency[2] = { 0, 0 };
+    std::string product, time_source, clock_source = "internal";
+    double master = 32e6;
+    bool is_pinned = false;
     std::atomic<int> late_bursts{ 0 };
     std::vector<Sample> noise;
 
@@ -69,6 +84,42 @@ class VirtualRadio : public SoapySDR::Device
             throw std::runtime_error("cannot read the air");
         return samples;
     }
+    // From `position` on, in steps of a little less than a sample if our clock is fast.
+    std::vector<Sample> receive_air(double position, size_t count) const
+    {
+        const double step = 1 - number("ppm", 0) * 1e-6, droop = 0.05 * number("filter", 0);
+        position *= step;
+        const long long first = std::floor(position) - REACH - 1;
+        if (step == 1 && !droop && position == std::floor(position))
+            return read_air(position, count);
+        const auto around = read_air(first, count + 2 * REACH + 8);
+        std::vector<Sample> samples(count);
+        float taps[2 * REACH + 1];
+        long long base = 0;
+        for (size_t k = 0; k < count; k++) {
+            if (k % 256 == 0) { // the fraction hardly moves in between
+                const double at = position - first + k * step;
+                base = (long long)at - REACH - k;
+                for (int n = 0; n <= 2 * REACH; n++) {
+                    const double x = n - REACH - (at - std::floor(at));
+                    taps[n] = (1 - 2 * droop) * kernel(x) + droop * (kernel(x - 1) + kernel(x + 1));
+                }
+            }
+            for (int n = 0; n <= 2 * REACH; n++)
+                samples[k] += taps[n] * around[base + k + n];
+        }
+        return samples;
+    }
+    static double kernel(double x)
+    {
+        const double window = std::abs(x) < REACH ? std::pow(std::cos(M_PI * x / 2 / REACH), 2) : 0;
+        return x ? window * std::sin(M_PI * x) / (M_PI * x) : 1;
+    }
+    long long last_pps() const
+    {
+        const long long phase = std::llround(number("pps_phase", 0) * 1e9);
+        return (host_ns() - phase) / SECOND * SECOND + phase;
+    }
     double cfo;
 
 public:
@@ -78,6 +129,11 @@ public:
             throw std::runtime_error("the air file has no header");
         clock = std::llround(number("clock", 0) * 1e9);
         cfo = number("cfo", 0);
+        product = args.count("product") ? args.at("product") : "virtual";
+        time_source = listTimeSources()[0];
+        master = product == "N210" ? 100e6 : product == "X310" ? 200e6 : product == "N310" ? 125e6 : master;
+        if (product != "N210" && (is_pinned = args.count("master_clock_rate")))
+            master = number("master_clock_rate", 0);
         std::mt19937 generator;
         std::normal_distribution<float> normal(0, 2e-3f);
         for (int k = 0; k < 100003; k++)
@@ -90,7 +146,26 @@ public:
     std::vector<std::string> listGains(int, size_t) const override { return { "PGA" }; }
     SoapySDR::Range getGainRange(int, size_t, const std::string&) const override { return { 0, 70 }; }
     std::vector<std::string> listClockSources() const override { return { "internal", "external" }; }
-    std::vector<std::string> listTimeSources() const override { return { "internal", "external" }; }
+    std::vector<std::string> listTimeSources() const override
+    {
+        return { product == "N210" ? "none" : "internal", "external" };
+    }
+    void setTimeSource(const std::string& name) override
+    {
+        if (name != "external" && name != listTimeSources()[0])
+            throw std::runtime_error("unhandled time source: " + name);
+        time_source = name;
+    }
+    std::string getTimeSource() const override { return time_source; }
+    void setClockSource(const std::string& name) override { clock_source = name; }
+    std::string getClockSource() const override { return clock_source; }
+    std::string getHardwareKey() const override { return product; }
+    double getMasterClockRate() const override { return master; }
+    void setMasterClockRate(double hz) override
+    {
+        if (product == "B210")
+            master = hz, is_pinned = true;
+    }
     std::vector<std::string> listFrequencies(int, size_t) const override { return { "RF", "BB" }; }
     SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string& name) const override
     {
@@ -101,22 +176,30 @@ public:
         frequency[name == "BB"] = hz;
     }
     double getFrequency(int, size_t, const std::string& name) const override { return frequency[name == "BB"]; }
-    void setSampleRate(int, size_t, double hz) override { rate = number("rate", hz); }
+    void setSampleRate(int, size_t, double hz) override
+    {
+        if (product == "B210" && !is_pinned)
+            master = hz * std::exp2(std::floor(std::log2(61.44e6 / hz)));
+        rate = number("rate", product == "virtual" ? hz : master / std::round(master / hz));
+    }
     double getSampleRate(int, size_t) const override { return rate; }
-    std::vector<double> listSampleRates(int, size_t) const override { return { 960e3, 1.92e6, 2e6 }; }
+    std::vector<double> listSampleRates(int, size_t) const override
+    {
+        return args.count("rate") ? std::vector<double>{ number("rate", 0) } : std::vector<double>{ 480e3, 960e3, 1.92e6 };
+    }
 
     bool hasHardwareTime(const std::string&) const override { return true; }
     long long getHardwareTime(const std::string& what) const override
     {
         if (what != "PPS")
             return air_ns() + offset_ns();
-        return number("pps", 1) ? host_ns() / SECOND * SECOND - epoch + offset_ns() : 0;
+        return number("pps", 1) ? last_pps() - epoch + offset_ns() : 0;
     }
     void setHardwareTime(long long ns, const std::string& what) override
     {
         if (what == "PPS") {
             clock = offset_ns();
-            pps_due = (host_ns() / SECOND + 1) * SECOND;
+            pps_due = last_pps() + SECOND;
             clock_after_pps = ns - (pps_due - epoch);
         } else if (what.empty()) {
             // Like a real radio's, this clock ticks in whole samples.
@@ -130,6 +213,10 @@ public:
     size_t getStreamMTU(SoapySDR::Stream*) const override { return 4096; }
     SoapySDR::Stream* setupStream(int, const std::string&, const std::vector<size_t>& channels, const Kwargs&) override
     {
+        if (product == "B210" && !is_pinned && channels.size() == 2 && master > 30.72e6) {
+            master /= 2; // and the ticks counted so far now stand for twice the time
+            clock += air_ns() + clock;
+        }
         return reinterpret_cast<SoapySDR::Stream*>(new Stream{ std::max<size_t>(1, channels.size()) });
     }
     void closeStream(SoapySDR::Stream* handle) override { delete reinterpret_cast<Stream*>(handle); }
@@ -137,7 +224,9 @@ public:
     {
         auto& stream = *reinterpret_cast<Stream*>(handle);
         stream.next = flags & SOAPY_SDR_HAS_TIME ? to_index(ns) : -1;
-        stream.active = true;
+        if (number("broken", 0))
+            throw std::runtime_error("the link is down");
+        stream.active = !number("mute", 0) && !(flags & SOAPY_SDR_HAS_TIME && stream.next < now() - rate);
         return 0;
     }
     int deactivateStream(SoapySDR::Stream* handle, int, long long) override
@@ -149,33 +238,44 @@ public:
     int readStream(SoapySDR::Stream* handle, void* const* buffers, size_t count, int& flags, long long& ns, long timeout_us) override
     {
         auto& stream = *reinterpret_cast<Stream*>(handle);
-        if (!stream.active) // anything else and gr-uhd would flush for ever
+        if (!stream.active) { // anything else and gr-uhd would flush for ever
+            doze(std::min(timeout_us * 1e-6, 0.01));
             return SOAPY_SDR_TIMEOUT;
+        }
         if (stream.next < 0)
             stream.next = now();
         if (stream.overflow_at < 0)
             stream.overflow_at = stream.next + std::llround(number("overflow", 1e6) * rate);
         if (stream.next >= stream.overflow_at) {
             stream.next += 7001;
+            stream.part = 0.4375;
             stream.overflow_at = 1LL << 62;
             return SOAPY_SDR_OVERFLOW;
         }
+        if (stream.drop_at < 0)
+            stream.drop_at = stream.next + std::llround(number("drop", 1e6) * rate);
+        if (stream.next >= stream.drop_at)
+            stream.next += 3001, stream.drop_at = 1LL << 62;
         count = std::min<size_t>(count, 4096);
         const double wait = (stream.next + (long long)count - now()) / rate + RECEIVE_LAG;
         doze(std::min(wait, timeout_us * 1e-6));
         if (wait > timeout_us * 1e-6)
             return SOAPY_SDR_TIMEOUT;
-        auto heard = read_air(stream.next, count);
+        auto heard = receive_air(stream.next + stream.part, count);
+        const float steps = std::exp2(number("bits", 12) - 1);
+        const auto convert = [steps](float x) { return std::rint(std::clamp(x, -1.0f, 1.0f) * steps) / steps; };
         for (size_t k = 0; cfo && k < count; k++)
             heard[k] *= std::conj(oscillator(stream.next + k));
         for (size_t channel = 0; channel < stream.channels; channel++) {
             const Sample gain = std::polar(0.5f / (1 + channel), 1.0f * channel);
             const size_t first = stream.next + 31013 * channel;
-            for (size_t k = 0; k < count; k++)
-                static_cast<Sample*>(buffers[channel])[k] = gain * heard[k] + noise[(first + k) % noise.size()];
+            for (size_t k = 0; k < count; k++) {
+                const Sample x = gain * heard[k] + noise[(first + k) % noise.size()];
+                static_cast<Sample*>(buffers[channel])[k] = { convert(x.real()), convert(x.imag()) };
+            }
         }
         flags = SOAPY_SDR_HAS_TIME;
-        ns = std::llround(stream.next / rate * 1e9) + offset_ns();
+        ns = std::llround((stream.next + stream.part) / rate * 1e9) + offset_ns();
         stream.next += count;
         return count;
     }

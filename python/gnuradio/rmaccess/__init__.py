@@ -9,6 +9,7 @@ from .live_view import live_view
 from .receiver import receiver
 from .score import score
 from .transmitter import transmitter
+from .usrp_setup import prepare_usrp
 
 __all__ = [
     "Device",
@@ -22,6 +23,7 @@ __all__ = [
     "decoder",
     "front_end",
     "live_view",
+    "prepare_usrp",
     "receiver",
     "score",
     "transmitter",

@@ -15,6 +15,8 @@ from gnuradio import gr
 
 from rmaccess.support.errors import report
 
+from ._lifetime import tie_to_caller
+
 log = logging.getLogger("rmaccess")
 
 WORK_DONE = -1
@@ -34,6 +36,10 @@ class GuardedBlock(gr.basic_block):
                 report(error, f"{self.name()} stopped the flowgraph: ")
             threading.Thread(target=self._stop_flowgraph, daemon=True).start()
 
+    def to_basic_block(self) -> Any:
+        tie_to_caller(self)
+        return super().to_basic_block()
+
     def add_input_port(self, name: str, handler: Callable[[Any], None]) -> None:
         self.message_port_register_in(pmt.intern(name))
         self.set_msg_handler(pmt.intern(name), handler)
@@ -51,11 +57,14 @@ class GuardedBlock(gr.basic_block):
         return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
 
     def _stop_flowgraph(self) -> None:
-        # Finishing ends only this block's own branch, and a block has no handle on its flowgraph.
+        """Finishing would end only this block's own branch."""
+        for graph in self._flowgraphs():
+            graph.stop()
+
+    def _flowgraphs(self) -> list[Any]:
         mention = re.compile(rf"(^|>){re.escape(self.alias())}:", re.MULTILINE)
-        for graph in [item for item in gc.get_objects() if issubclass(type(item), gr.top_block)]:
-            if mention.search(f"{graph.edge_list()}\n{graph.msg_edge_list()}"):
-                graph.stop()
+        graphs = [item for item in gc.get_objects() if issubclass(type(item), gr.top_block)]
+        return [g for g in graphs if mention.search(f"{g.edge_list()}\n{g.msg_edge_list()}")]
 
 
 def guarded(method: Method) -> Method:

@@ -15,9 +15,9 @@ END_OF_FRAMES = pmt.PMT_EOF
 
 
 def to_summary(
-    fmt: Format, frame: int, messages: Messages, interference: np.ndarray | None = None
+    port: str, fmt: Format, frame: int, messages: Messages, interference: np.ndarray | None = None
 ) -> Any:
-    """interference: its power in each symbol, where that is measured."""
+    """port: the one that it leaves by.  interference: its power in each symbol, if measured."""
     payloads = join_payloads(fmt, messages.payloads)
     vectors = {
         "payloads": (pmt.init_u8vector, np.frombuffer(payloads, np.uint8)),
@@ -31,6 +31,7 @@ def to_summary(
         ratio = interference / max(messages.noise_power, 1e-200)
         vectors["interference"] = (pmt.init_f32vector, np.minimum(ratio, 1e20))
     summary = pmt.dict_add(pmt.make_dict(), pmt.intern("frame"), pmt.from_long(frame))
+    summary = pmt.dict_add(summary, pmt.intern("port"), pmt.intern(port))
     for key, (make, values) in vectors.items():
         summary = pmt.dict_add(summary, pmt.intern(key), make(values.size, values.ravel().tolist()))
     return summary
@@ -42,6 +43,15 @@ def field(summary: Any, key: str) -> Any:
     if value is None or pmt.is_null(value):
         raise InputError(f"expected a frame summary, which has an entry '{key}'")
     return pmt.to_python(value)
+
+
+def check_port(summary: Any, right: str, advice: str) -> None:
+    """InputError with the advice, unless it is a summary that may have come from port `right`."""
+    is_summary = pmt.is_dict(summary) and not pmt.is_pdu(summary) and has_field(summary, "payloads")
+    port = field(summary, "port") if is_summary and has_field(summary, "port") else right
+    if not is_summary or port != right:
+        got = f"`{port}`" if is_summary else "something that is no frame summary"
+        raise InputError(f"got {got}: {advice}")
 
 
 def has_field(summary: Any, key: str) -> bool:

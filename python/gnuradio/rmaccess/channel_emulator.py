@@ -10,13 +10,14 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from rmaccess import Channel, Device, Format, Messages
+from rmaccess import Channel, Device, Format, Impairments, InputError, Messages
 from rmaccess.channel import Population
 from rmaccess.support.checks import whole_number
 from rmaccess.timing.beacon import beacon_samples
 
 from ._collector import Collector
 from ._guard import WORK_DONE, GuardedBlock, guarded, log
+from ._stall_watch import StallWatch
 from ._streams import PAYLOADS_TAG, RX_TIME_TAG, Outbox, to_time_stamp
 from ._summaries import to_summary
 
@@ -50,15 +51,18 @@ class channel_emulator(GuardedBlock):
         lead = beacon_samples(fmt) if beacon else 0
         if not isinstance(transmitters, Sequence):
             transmitters = [Device()] * whole_number("transmitters", transmitters, 0)
-        self._channel = Channel(
-            fmt, background, antennas, transmitters=transmitters, lead=lead, **channel_options
-        )
+        self._options = {"transmitters": transmitters, "lead": lead, **channel_options}
+        self._channel = self._wanted = Channel(fmt, background, antennas, **self._options)
+        self._followed = self._wanted
         super().__init__(
             "rmaccess_channel_emulator",
             in_sig=[np.complex64] * len(transmitters),
             out_sig=[np.complex64] * self._channel.antennas,
         )
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        if transmitters:
+            # Sizes the buffers before it for two frames, so that a stream may also go around it.
+            self.set_relative_rate(1, lead + fmt.frame_samples)
         self.add_output_ports("sent")
         self._fmt, self._on_sent = fmt, on_sent
         self._frames = whole_number("frames", frames, 0)
@@ -67,6 +71,7 @@ class channel_emulator(GuardedBlock):
         self._outbox = Outbox(self)
         self._frame = self._position = 0
         self._is_stamped = False
+        self._stall_watch = StallWatch(lambda: (self._frame, self._collector.filled))
 
     @property
     def background(self) -> Population | None:
@@ -75,6 +80,47 @@ class channel_emulator(GuardedBlock):
     def set_background(self, background: Population | None) -> None:
         """Change the background devices from the next frame on."""
         self._channel.population = background
+
+    def set_transmitters(self, transmitters: Sequence[Device]) -> None:
+        """A Device for each input. Like the other setters, it acts from the next frame on."""
+        if len(transmitters) != len(self._payloads):
+            raise InputError(
+                f"the emulator has {len(self._payloads)} inputs, and needs a Device for each"
+            )
+        self._change(transmitters=transmitters)
+
+    def set_noise_power(self, noise_power: float) -> None:
+        self._change(noise_power=noise_power)
+
+    def set_impairments(self, impairments: Impairments) -> None:
+        """All but `timing_offset` and `clock_ppm`, which would break the stream."""
+        old = self._options.get("impairments") or Impairments()
+        if (old.timing_offset, old.clock_ppm) != (impairments.timing_offset, impairments.clock_ppm):
+            log.warning("the emulator's timing and clock offsets cannot change while it runs")
+        self._change(impairments=impairments)
+
+    @staticmethod
+    def devices(count: int, **settings: Any) -> list[Device]:
+        """`count` Devices. Each setting is one for all, or a list with an entry for each."""
+        columns = {}
+        for name, value in settings.items():
+            is_list = isinstance(value, (list, tuple, np.ndarray))
+            if is_list and name == "h":
+                is_list = any(row is None or np.ndim(row) for row in value)
+            if is_list and len(value) != count:
+                raise InputError(f"{name} lists {len(value)} values for {count} transmitters")
+            columns[name] = value if is_list else [value] * count
+        return [Device(**{name: row[k] for name, row in columns.items()}) for k in range(count)]
+
+    def _change(self, **options: Any) -> None:
+        # Making a channel checks them here, where the caller sees the error.
+        self._wanted = Channel(self._fmt, None, self._channel.antennas, **self._options | options)
+        self._options |= options
+
+    @guarded
+    def start(self) -> bool:
+        self._stall_watch.start()
+        return True
 
     def forecast(self, _: int, inputs: int) -> list[int]:
         return [0 if self._outbox else 1] * inputs
@@ -93,6 +139,7 @@ class channel_emulator(GuardedBlock):
 
     @guarded
     def stop(self) -> bool:
+        self._stall_watch.stop()
         if self._collector.filled:
             log.info("channel emulator holds %d samples of a part frame", self._collector.filled)
         return True
@@ -108,8 +155,11 @@ class channel_emulator(GuardedBlock):
         return not self._collector.missing
 
     def _emulate_frame(self) -> None:
+        if (wanted := self._wanted) is not self._followed:
+            self._channel._follow(wanted)
+            self._followed = wanted
         samples, sent = self._channel.next_frame(list(self._collector.take()), self._payloads)
-        self.publish("sent", lambda: to_summary(self._fmt, self._frame, sent))
+        self.publish("sent", lambda: to_summary("sent", self._fmt, self._frame, sent))
         if self._on_sent:
             self._on_sent(self._frame, sent)
         self._payloads = [[] for _ in self._payloads]

@@ -15,7 +15,7 @@ from rmaccess.decoders import DEFAULT_DECODER
 from rmaccess.decoders.pipeline import Pipeline
 from rmaccess.publishing.publisher import DEFAULT_ENDPOINT, Publisher
 from rmaccess.receiving.outlet import Outlet
-from rmaccess.support.checks import whole_number
+from rmaccess.support.checks import real_number, whole_number
 from rmaccess.waveform.format import MAX_ANTENNAS
 
 from ._feeder import Feeder
@@ -68,6 +68,7 @@ class decoder(GuardedBlock):
         self.add_input_port("status", self._on_status)
         if wait_for_subscriber and not endpoint:
             raise InputError("waiting for a subscriber needs an endpoint to publish on")
+        self._algorithm, self._options = algorithm, decoder_options
         if not isinstance(algorithm, Decoder):
             algorithm = make_decoder(fmt, algorithm, **decoder_options)
         self._fmt, self._decoder = fmt, algorithm
@@ -90,6 +91,31 @@ class decoder(GuardedBlock):
         """Totals since the block was made; see docs/records.md."""
         pipeline = self._pipeline
         return self._outlet.stats(self._feeder.dropped, pipeline.depth if pipeline else 0)
+
+    def set_threshold(self, threshold: float | None) -> None:
+        """Like the other setters, it acts on the frames that are decoded from now on."""
+        if isinstance(self._algorithm, Decoder):
+            checked = None if threshold is None else real_number("threshold", threshold, 0)
+            self._algorithm.threshold = checked
+        else:
+            self._replace_decoder(self._algorithm, threshold=threshold)
+
+    def set_min_confidence(self, min_confidence: float | None) -> None:
+        if isinstance(self._algorithm, Decoder):
+            raise InputError("a decoder of your own has no min_confidence to set")
+        self._replace_decoder(self._algorithm, min_confidence=min_confidence)
+
+    def set_algorithm(self, algorithm: str | Decoder) -> None:
+        self._replace_decoder(algorithm)
+
+    def _replace_decoder(self, algorithm: str | Decoder, **changes: Any) -> None:
+        options = self._options | changes
+        is_own = isinstance(algorithm, Decoder)
+        made: Any = algorithm if is_own else make_decoder(self._fmt, str(algorithm), **options)
+        made.prepare()
+        self._algorithm, self._options, self._decoder = algorithm, options, made
+        if pipeline := self._pipeline:
+            pipeline.decoder = made
 
     def abandon_subscribers(self) -> None:
         """Wait for absent or slow subscribers no longer, so that a stop is quick."""
@@ -149,10 +175,10 @@ class decoder(GuardedBlock):
                 self.message_port_pub(pmt.intern("pdus"), _record_pdu(line))
 
     def _deliver_frame(self, contents: Callable[[], tuple[int, Messages, Any]]) -> None:
-        self.publish("frames", lambda: to_summary(self._fmt, *contents()))
+        self.publish("frames", lambda: to_summary("frames", self._fmt, *contents()))
         if time.monotonic() - self._snapshot_time > _SNAPSHOT_SECONDS:
             self._snapshot_time = time.monotonic()
-            self.publish("snapshots", lambda: to_summary(self._fmt, *contents()))
+            self.publish("snapshots", lambda: to_summary("snapshots", self._fmt, *contents()))
 
     def _report(self) -> None:
         self._outlet.report(stats := self.stats())

@@ -17,7 +17,7 @@ from rmaccess.timing.beacon_lock import BeaconFramer
 from rmaccess.timing.stream import Frames, FrameStream
 from rmaccess.waveform.format import MAX_ANTENNAS
 
-from ._guard import GuardedBlock, guarded
+from ._guard import GuardedBlock, guarded, log
 from ._streams import FRAME_TAG, RX_TIME_TAG, Mark, Outbox, from_time_stamp, to_time_stamp
 
 _BATCH_SAMPLES = 1 << 19  # of all antennas; with few a call, Python's overhead dominates
@@ -33,7 +33,8 @@ class front_end(GuardedBlock):
 
     timing: "count" from `offset` samples into the stream, "clock" by `rx_time`, "beacon",
         or "auto", which finds and follows the frames, their frequency and swapped I and Q.
-    sample_rate: the input's true rate, to resample from if it is not the format's.
+    sample_rate: the input's true rate, to resample from; None for that of an `rx_rate` tag on the
+        first sample, or else the format's.
     full_scale: count samples that reach it as clipped.
 
     Message ports: `status` gives `status()`, for the decoder. `beacon` gives the beacon's timing,
@@ -52,6 +53,9 @@ class front_end(GuardedBlock):
     ) -> None:
         antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
         self._stream = FrameStream(fmt, antennas, timing, offset, sample_rate, full_scale)
+        self._settings, self._is_rate_open = (fmt, antennas, timing), sample_rate is None
+        self._offset, self._wanted_offset, self._full_scale = offset, offset, full_scale
+        self.samples = 0  # taken from each antenna
         super().__init__(
             "rmaccess_front_end",
             in_sig=[np.complex64] * antennas,
@@ -72,6 +76,14 @@ class front_end(GuardedBlock):
         """Overflows, missed frames, lock and clipped samples; see docs/records.md."""
         return self._stream.status()
 
+    def set_offset(self, offset: int) -> None:
+        """Move the frames that follow."""
+        self._wanted_offset = whole_number("offset", offset, -(1 << 40))
+
+    def set_full_scale(self, full_scale: float | None) -> None:
+        self._stream.set_full_scale(full_scale)
+        self._full_scale = full_scale
+
     def forecast(self, _: int, inputs: int) -> list[int]:
         return [0 if self._outbox or self._has_more else 1] * inputs
 
@@ -81,6 +93,9 @@ class front_end(GuardedBlock):
         tags = self.get_tags_in_window(0, 0, available, RX_TIME_TAG)
         if tags:
             self._check_rate(self.get_tags_in_window(0, 0, available, pmt.intern("rx_rate")))
+        if (offset := self._wanted_offset) != self._offset:
+            self._stream.set_offset(offset)
+            self._offset = offset
         stamps = {tag.offset - first: tag.value for tag in tags}
         self._outbox.forget_if_restarted()
         if self._consumed.is_restarted(first + self._read_ahead):
@@ -101,7 +116,7 @@ class front_end(GuardedBlock):
                 written = self._outbox.write(outputs, written)
         self._report()
         self._fed_at = time.monotonic() if used > self._read_ahead else self._fed_at
-        self._consumed.reached = first + used
+        self._consumed.reached, self.samples = first + used, self.samples + used - self._read_ahead
         # The block is finished with its last sample, so one stays while frames are still held.
         self._read_ahead = int(0 < used == available and self._stream.framer.is_holding)
         self.consume_each(used - self._read_ahead)
@@ -116,7 +131,15 @@ class front_end(GuardedBlock):
 
     def _check_rate(self, tags: Sequence[Any]) -> None:
         for rate in (pmt.to_double(tag.value) for tag in tags):
-            if abs(rate / self._sample_rate - 1) > 1e-7:
+            if abs(rate / self._sample_rate - 1) <= 1e-7:
+                continue
+            if self._is_rate_open and not self.samples:
+                log.warning(
+                    "the radio gives %.10g Hz, not %.10g Hz: resampling", rate, self._sample_rate
+                )
+                self._stream = FrameStream(*self._settings, self._offset, rate, self._full_scale)
+                self._sample_rate = rate
+            else:
                 raise InputError(
                     f"the radio gives {rate:.10g} Hz, not {self._sample_rate:.10g} Hz: set the "
                     "front end's sample rate to that, and it will resample"

@@ -6,7 +6,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from rmaccess import Format
+from rmaccess import Decoder, Format
 from rmaccess.support.checks import whole_number
 from rmaccess.waveform.format import MAX_ANTENNAS
 
@@ -35,7 +35,6 @@ class receiver(gr.hier_block2):
         antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
         inputs = gr.io_signature(antennas, antennas, gr.sizeof_gr_complex)
         super().__init__("rmaccess_receiver", inputs, gr.io_signature(0, 0, 0))
-        # GNU Radio holds no reference to Python blocks, and crashes if they are collected.
         self.front_end = front_end(
             fmt,
             antennas,
@@ -52,6 +51,21 @@ class receiver(gr.hier_block2):
         for port in "pdus", "frames", "snapshots", "stats":
             self.message_port_register_hier_out(port)
             self.msg_connect(self.decoder, port, self, port)
+
+    def set_offset(self, offset: int) -> None:
+        self.front_end.set_offset(offset)
+
+    def set_full_scale(self, full_scale: float | None) -> None:
+        self.front_end.set_full_scale(full_scale)
+
+    def set_threshold(self, threshold: float | None) -> None:
+        self.decoder.set_threshold(threshold)
+
+    def set_min_confidence(self, min_confidence: float | None) -> None:
+        self.decoder.set_min_confidence(min_confidence)
+
+    def set_algorithm(self, algorithm: str | Decoder) -> None:
+        self.decoder.set_algorithm(algorithm)
 
     @property
     def error(self) -> Exception | None:

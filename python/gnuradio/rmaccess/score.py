@@ -13,10 +13,14 @@ from rmaccess import InputError, Score
 from rmaccess.channel.metrics import score_pairs
 
 from ._guard import GuardedBlock, guarded
-from ._summaries import END_OF_FRAMES, field, payload_pairs
+from ._summaries import END_OF_FRAMES, check_port, field, payload_pairs
 
 _MAX_WAITING_FRAMES = 4096
 _PATIENCE_SECONDS = 60
+_ADVICE = {
+    "sent": "connect the emulator's `sent` port to Score's `sent`",
+    "decoded": "connect the decoder's `frames` port to Score's `decoded`",
+}
 
 
 class score(GuardedBlock):
@@ -40,19 +44,27 @@ class score(GuardedBlock):
         self.frames = 0
 
     @guarded
+    def start(self) -> bool:
+        edges = "".join(graph.msg_edge_list() for graph in self._flowgraphs())
+        unwired = [port for port in _ADVICE if f">{self.alias()}:{port}" not in edges]
+        if len(unwired) == 1:
+            raise InputError(_ADVICE[unwired[0]])
+        return True
+
+    @guarded
     def stop(self) -> bool:
         # GNU Radio stops this block when the emulator finishes, with the decoder still at work.
         last_news = time.monotonic()
         while True:
             if self._read_queues():
                 last_news = time.monotonic()
-            elif not self._sent or self._decoder_ended:
+            elif not self._sent or self._decoder_ended or self.error:
                 break
             elif time.monotonic() - last_news > _PATIENCE_SECONDS:
                 raise TimeoutError("no word from the decoder: is its `frames` port connected?")
             else:
                 time.sleep(0.005)
-        if self._report:
+        if self._report and not self.error:
             print(f"{self.frames} frames: {self.total}", file=sys.stderr)
         return True
 
@@ -66,6 +78,7 @@ class score(GuardedBlock):
 
     @guarded
     def _on_sent(self, summary: Any) -> None:
+        check_port(summary, "sent", _ADVICE["sent"])
         self._sent[field(summary, "frame")] = summary
         self._match()
 
@@ -73,6 +86,7 @@ class score(GuardedBlock):
     def _on_decoded(self, summary: Any) -> None:
         self._decoder_ended = pmt.eq(summary, END_OF_FRAMES)
         if not self._decoder_ended:
+            check_port(summary, "frames", _ADVICE["decoded"])
             self._decoded[field(summary, "frame")] = summary
             self._match()
 

@@ -14,8 +14,8 @@ import pmt
 from rmaccess import Format, InputError, transmit
 from rmaccess.support.checks import real_number, whole_number
 from rmaccess.timing.beacon import BEACON_GAIN, beacon, beacon_samples
-from rmaccess.timing.bursts import PEAK, Grid, retime, safe_amplitude
-from rmaccess.timing.stream import checked_offset, exact_frame_seconds, same_rate
+from rmaccess.timing.bursts import PEAK, Grid, RadioRate, retime, safe_amplitude
+from rmaccess.timing.stream import checked_offset, exact_frame_seconds
 from rmaccess.waveform.encoder import join_payloads
 from rmaccess.waveform.payload_queue import PayloadQueue
 
@@ -42,7 +42,7 @@ class transmitter(GuardedBlock):
         on the grid of the radio's time plus `offset` samples, or after the beacon whose timing a
         front end sends to the `beacon` port.
     clock: returns the radio's time in seconds.  lead: seconds ahead that a burst is handed over.
-    sample_rate: the rate that the radio really gave; any but the format's is refused.
+    sample_rate: the rate that the radio really gave; the output is resampled to it.
 
     `sent` counts payloads, `refused` the PDUs that were malformed or found the queue full, and
     `radio_errors` the late bursts and underflows that a USRP sink reports to the `radio` port.
@@ -67,20 +67,15 @@ class transmitter(GuardedBlock):
         super().__init__("rmaccess_transmitter", in_sig=None, out_sig=[np.complex64])
         if timing not in _TIMINGS:
             raise InputError(f"timing must be one of {', '.join(_TIMINGS)}, not {timing!r}")
-        if sample_rate is not None and not same_rate(fmt, sample_rate):
-            raise InputError(
-                f"the radio gives {sample_rate:.10g} Hz, not {fmt.sample_rate:.10g} Hz. Set its "
-                "master_clock_rate to a multiple of that, or give every radio a spacing of "
-                f"{fmt.spacing * sample_rate / fmt.sample_rate:.12g} Hz"
-            )
-        if amplitude is None:
-            amplitude = safe_amplitude(fmt) if radio else 1.0
+        self._converter = RadioRate(fmt, sample_rate)
         self._fmt, self._timing, self._radio, self._clock = fmt, timing, radio, clock
         self._queue = PayloadQueue(fmt, payloads, whole_number("queue_size", queue_size, 1))
-        self._per_frame = whole_number("per_frame", per_frame, 1)
+        self.set_per_frame(per_frame)
         self._frames = whole_number("frames", frames, 0)
-        self._amplitude = real_number("amplitude", amplitude, above=0)
-        self._lead = real_number("lead", lead, above=0, high=0.9)  # the sink waits for at most 1 s
+        if amplitude is not None:  # a slider may pass through 0, but starting there is a mistake
+            real_number("amplitude", amplitude, above=0)
+        self.set_amplitude(amplitude)
+        self.set_lead(lead)
         self._offset = checked_offset(offset, timing in _TIMED) / Fraction(fmt.sample_rate)
         self._outbox = Outbox(self)
         self._grid = Grid(self._offset, exact_frame_seconds(fmt)) if timing == "clock" else None
@@ -91,6 +86,27 @@ class transmitter(GuardedBlock):
         self.add_input_port("pdus", self._on_pdu)
         self.add_input_port("beacon", self._on_beacon)
         self.add_input_port("radio", self._on_radio_event)
+
+    def set_amplitude(self, amplitude: float | None) -> None:
+        """Like the other setters, it acts from the next frame on."""
+        usual = safe_amplitude(self._fmt) if self._radio else 1.0
+        self._amplitude = real_number("amplitude", usual if amplitude is None else amplitude, 0)
+
+    def set_per_frame(self, per_frame: int) -> None:
+        self._per_frame = whole_number("per_frame", per_frame, 1)
+
+    def set_lead(self, lead: float) -> None:
+        self._lead = real_number("lead", lead, above=0, high=0.9)  # the sink waits for at most 1 s
+
+    def set_offset(self, offset: int) -> None:
+        """For timed bursts, from the next one on."""
+        seconds = checked_offset(offset, self._timing in _TIMED) / Fraction(self._fmt.sample_rate)
+        if self._timing in _TIMED:
+            self._offset = seconds
+        elif seconds != self._offset:
+            log.warning("a stream's offset cannot change while it runs")
+        if self._timing == "clock":
+            self._grid = Grid(seconds, exact_frame_seconds(self._fmt))
 
     @property
     def finished_sending(self) -> bool:
@@ -142,10 +158,13 @@ class transmitter(GuardedBlock):
         return True
 
     def _begin_stream(self) -> None:
-        self._burst_frames = 0
+        self._burst_frames, self._has_sent_burst = 0, False
+        self._converter.restart()
         if self._timing not in _TIMED:
             silence = round(self._offset * Fraction(self._fmt.sample_rate))
-            self._outbox.put(np.broadcast_to(np.complex64(0), (1, silence)))
+            self._outbox.put(
+                self._converter.convert(np.broadcast_to(np.complex64(0), (1, silence)))
+            )
 
     def _next_frame(self) -> tuple[np.ndarray, list[tuple[int, Any, Any]]]:
         values = self._queue.take(self._per_frame)
@@ -165,8 +184,9 @@ class transmitter(GuardedBlock):
         samples, tags = self._next_frame()
         if self._timing == "beacon":
             level = min(BEACON_GAIN * self._amplitude, PEAK if self._radio else math.inf)
-            self._outbox.put(level * beacon(self._fmt)[None])
-        self._outbox.put(self._limit(samples)[None], tags)
+            self._outbox.put(self._converter.convert(level * beacon(self._fmt)[None]))
+        is_last = self._frame == self._frames
+        self._outbox.put(self._converter.convert(self._limit(samples)[None], is_last), tags)
 
     def _burst_frame(self) -> None:
         """Put out the next frame if there is one, once its time is near enough."""
@@ -194,14 +214,20 @@ class transmitter(GuardedBlock):
                 (0, pmt.intern("tx_sob"), pmt.PMT_T),
                 (0, pmt.intern("tx_time"), to_time_stamp(start)),
             ]
-        self._burst_frames += 1
-        if not self._burst_goes_on(start - now):
-            samples = np.pad(samples, (0, _BURST_TAIL))
-            tags.append((len(samples) - 1, pmt.intern("tx_eob"), pmt.PMT_T))
+        if not self._has_sent_burst:
+            # UHD's newer radios give the first packet the flags of gr-uhd's empty one at the start,
+            # which would undo a tx_eob. This tag makes the first packet one sample long.
+            tags.append((1, pmt.intern("tx_sob"), pmt.PMT_F))
+        self._burst_frames, self._has_sent_burst = self._burst_frames + 1, True
+        is_last = not self._burst_goes_on(start - now)
+        samples = np.pad(self._limit(samples), (0, _BURST_TAIL * is_last))
+        samples = self._converter.convert(samples[None], is_last)
+        if is_last:
+            tags.append((samples.shape[1] - 1, pmt.intern("tx_eob"), pmt.PMT_T))
             # A radio needs a gap between bursts. Beacons leave one; the clock's grid does not.
             self._free_from += grid.period * (self._timing == "clock")
             self._burst_frames = 0
-        self._outbox.put(self._limit(samples)[None], tags)
+        self._outbox.put(samples, tags)
 
     def _burst_goes_on(self, ahead: Fraction) -> bool:
         is_short = self._burst_frames * self._fmt.frame_seconds < _LONGEST_BURST

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -115,6 +116,14 @@ class Channel:
     def flush(self) -> np.ndarray:
         """The samples (antennas, n) that a timing or clock offset still holds back."""
         return self._radio.flush()
+
+    def _follow(self, other: Channel) -> None:
+        """Go on from here with another channel's settings, but for its timing and clock offsets."""
+        kept = {name: getattr(self._impairments, name) for name in ("timing_offset", "clock_ppm")}
+        self._impairments = replace(other._impairments, **kept)
+        self._transmitters, self._neighbours = other._transmitters, other._neighbours
+        self.noise_power = other.noise_power
+        self._radio.adjust(self._impairments, self.noise_power)
 
     def _new_radio(self) -> Radio:
         return Radio(self._impairments, self.fmt.sample_rate, self.antennas, self.noise_power)

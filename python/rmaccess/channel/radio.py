@@ -31,6 +31,10 @@ class Radio:
         """The next (antennas, n) samples in; about as many out, the rest held for the next call."""
         return self._convert(self._resampler.push(samples) if self._resampler else samples)
 
+    def adjust(self, impairments: Impairments, noise_power: float) -> None:
+        """The timing and clock offsets stay as they are."""
+        self._impairments, self._noise_power = impairments, noise_power
+
     def flush(self) -> np.ndarray:
         """The samples that are still held."""
         nothing = np.empty((self._antennas, 0), np.complex64)

@@ -82,7 +82,7 @@ def _wait_for_stdin(outlet: Outlet) -> int:
         while not (stopping.is_set() or select.select([0], [], [], 1)[0]):
             outlet.report(outlet.stats())
 
-    return run_until_signal(wait, stopping.set)
+    return run_until_signal(wait, lambda _: stopping.set())
 
 
 def _decode(arguments: argparse.Namespace, publisher: Publisher | None) -> int:
@@ -111,7 +111,7 @@ def _decode(arguments: argparse.Namespace, publisher: Publisher | None) -> int:
         _summarise(stats, stats["frames"] * fmt.frame_seconds, time.monotonic() - started)
         playback.warn_of_losses(stats)
 
-    def stop() -> None:
+    def stop(_: int) -> None:
         playback.stopping.set()
         if outlet.publisher:
             outlet.publisher.abandon()

@@ -120,9 +120,9 @@ def _radios(device_arguments: str | None) -> Finding:
     if device_arguments is None:
         return OK, f"gr-uhd has UHD {answer}; `doctor --radios` looks for devices"
     works, answer = _ask(
-        "import sys; from gnuradio import uhd; "
-        "found = uhd.uhd_python.find(uhd.device_addr_t(sys.argv[1])); "
-        "print('; '.join(radio.to_string() for radio in found) or 'none found')",
+        "import sys; from rmaccess.cli.usrp import find_usrps; found = find_usrps(sys.argv[1]); "
+        "print('listing them needs uhd_find_devices' if found is None else "
+        "'; '.join(','.join(map('='.join, radio.items())) for radio in found) or 'none found')",
         device_arguments,
     )
-    return (OK if works and answer != "none found" else NOTE), answer
+    return (OK if works and "=" in answer else NOTE), answer

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import os
+import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from . import Reported, exit_status
+from . import USAGE_ERROR, Reported, exit_status, log
 from .signals import run_until_signal
+
+_START_SECONDS, _LAST_CHANCE_SECONDS = 10, 2
 
 
 def connect_antennas(top_block: Any, source: Any, sink: Any, antennas: int) -> None:
@@ -27,11 +32,25 @@ def run_flowgraph(
     until: asked 50 times a second whether to stop.
     """
 
-    def stop() -> None:
+    started, began = threading.Event(), time.monotonic()
+
+    def work() -> None:
+        top_block.start()
+        started.set()
+        top_block.wait()
+
+    def is_stuck() -> bool:
+        return not started.is_set() and time.monotonic() - began > _START_SECONDS
+
+    def stop(status: int) -> None:
+        # If a block raises as it starts, GNU Radio waits for it for ever and cannot be stopped.
+        if not started.wait(_LAST_CHANCE_SECONDS):
+            log.error("a block did not start; if a radio gave a reason, it is above")
+            os._exit(status or USAGE_ERROR)
         on_stop()
         top_block.stop()
 
-    status = run_until_signal(top_block.wait, stop, until, top_block.start)
+    status = run_until_signal(work, stop, lambda: until() if started.is_set() else is_stuck())
     for block in blocks:
         if isinstance(block.error, BrokenPipeError):
             raise block.error

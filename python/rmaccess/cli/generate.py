@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
         writer.write(channel.flush().T)
 
     with closing(writer), open(truth_path, "wb") as truth:
-        status = run_until_signal(write_frames, stopping.set)
+        status = run_until_signal(write_frames, lambda _: stopping.set())
     log.info(
         "wrote %d samples on %d antennas, and %d truth records", writer.length, antennas, written
     )

@@ -1,24 +1,26 @@
-"""`rx`: the access point, live through gr-uhd."""
+"""`rx`: the access point, live through gr-uhd or gr-soapy."""
 
 from __future__ import annotations
 
 import argparse
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 from ..publishing.publisher import DEFAULT_ENDPOINT
 from ..recordings.sigmf_writer import SigmfWriter
 from ..support.checks import real_number, whole_number
+from ..support.errors import InputError
 from ..timing import TIMINGS
-from ..timing.stream import same_rate
 from ..waveform.format import MAX_ANTENNAS
-from . import log, options, usrp
+from . import log, options, radio
 from .flowgraph import connect_antennas, run_flowgraph
 from .output import DataOutput, status_line
 
 _START_DELAY = 0.5  # seconds; a start at a set time is what aligns the channels
 _BUFFER_SECONDS = 0.25
+_STALL_SECONDS = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,13 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--record", metavar="OUT", help="also save the samples as SigMF")
     add("--force", action="store_true", help="overwrite an existing recording")
     add("--gui", action="store_true", help="open the live view")
-    usrp.add_radio_options(parser, gain=30.0)
+    radio.add_radio_options(parser, gain=30.0)
     options.add_format_options(parser)
     options.add_decoder_options(parser, endpoint=DEFAULT_ENDPOINT)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    fmt = usrp.radio_format(arguments)
+    fmt = radio.radio_format(arguments)
     channels = arguments.channels or range(
         whole_number("--antennas", arguments.antennas, 1, MAX_ANTENNAS)
     )
@@ -46,17 +48,11 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.duration is not None:
         real_number("--duration", arguments.duration, above=0)
     output = DataOutput()
-    from gnuradio import gr, rmaccess, uhd
+    from gnuradio import gr, rmaccess
     from gnuradio.rmaccess._recording_sink import recording_sink
 
     view = rmaccess.live_view(fmt) if arguments.gui else None
-    with usrp.radio_errors():
-        source = usrp.open_usrp(uhd.usrp_source, arguments, fmt, channels, arguments.gain)
-        usrp.select_port(source, arguments.antenna_port, antennas)
-        usrp.set_time(source, arguments)
-    rate = source.get_samp_rate()
-    if not same_rate(fmt, rate):
-        log.warning("the radio gives %.10g Hz, not %.10g Hz: resampling", rate, fmt.sample_rate)
+    source, rate, has_time = radio.open_radio("source", arguments, fmt, channels)
 
     def show_status(stats: dict[str, Any]) -> None:
         log.info("%s", status_line(stats))
@@ -96,13 +92,34 @@ def run(arguments: argparse.Namespace) -> int:
     log.info(
         "receiving on %d channel(s); records on %s", antennas, receiver.decoder.endpoint or "stdout"
     )
-    source.set_start_time(source.get_time_now() + uhd.time_spec(_START_DELAY))
-    deadline = time.monotonic() + _START_DELAY + (arguments.duration or math.inf)
+    if has_time:
+        from gnuradio import uhd
+
+        source.set_start_time(source.get_time_now() + uhd.time_spec(_START_DELAY))
+    deadline = time.monotonic() + _START_DELAY * has_time + (arguments.duration or math.inf)
+    flow = _Flow(lambda: receiver.front_end.samples)
 
     def is_over() -> bool:
-        return time.monotonic() > deadline or bool(view and not view.keep_open())
+        is_closed = bool(view and not view.keep_open())
+        return time.monotonic() > deadline or is_closed or flow.has_stalled()
 
     status = run_flowgraph(top_block, blocks, receiver.decoder.abandon_subscribers, is_over)
     if arguments.record and recorder.dropped:
         log.warning("the disk was too slow: the recording lacks %d samples", recorder.dropped)
+    if not status and not receiver.front_end.samples:
+        raise InputError("the radio gave no samples: check its link, its clock and --args")
+    if not status and flow.is_stalled:
+        raise InputError(f"the radio stopped giving samples {_STALL_SECONDS} s ago: check its link")
     return status
+
+
+class _Flow:
+    def __init__(self, count: Callable[[], int]) -> None:
+        self._count, self._last, self._since = count, -1, 0.0
+        self.is_stalled = False
+
+    def has_stalled(self) -> bool:
+        if (count := self._count()) != self._last:
+            self._last, self._since = count, time.monotonic()
+        self.is_stalled = time.monotonic() - self._since > _STALL_SECONDS
+        return self.is_stalled

@@ -14,14 +14,14 @@ _STOP_SECONDS = 8
 
 def run_until_signal(
     work: Callable[[], None],
-    stop: Callable[[], None],
+    stop: Callable[[int], None],
     until: Callable[[], bool] = lambda: False,
-    start: Callable[[], None] = lambda: None,
 ) -> int:
     """Returns the exit status: 128 plus the signal's number if one stopped the work.
 
-    work: runs in a thread of its own, after `start`. What it raises is raised here.
-    stop: asks it to end early.  until: asked 50 times a second whether to stop.
+    work: runs in a thread of its own. What it raises is raised here.
+    stop: given that status, asks it to end early.
+    until: asked 50 times a second whether to stop.
     """
     received: list[int] = []
     errors: list[Exception] = []
@@ -37,7 +37,6 @@ def run_until_signal(
         for number in (signal.SIGINT, signal.SIGTERM)
     }
     try:
-        start()
         worker = threading.Thread(target=guarded, daemon=True)
         worker.start()
         while worker.is_alive() and not received and not until():
@@ -47,7 +46,7 @@ def run_until_signal(
             signal.signal(number, handler)
     status = 128 + received[0] if received else 0
     if worker.is_alive():
-        stop()
+        stop(status)
         worker.join(_STOP_SECONDS)
         if worker.is_alive():
             log.error("not stopped after %d s, as when nothing reads the output", _STOP_SECONDS)

@@ -1,4 +1,4 @@
-"""`tx`: one or several devices, live through gr-uhd."""
+"""`tx`: one or several devices, live through gr-uhd or gr-soapy."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ..support.checks import whole_number
 from ..support.errors import InputError
 from ..waveform.encoder import payload_value
 from ..waveform.format import Format
-from . import log, options, usrp
+from . import log, options, radio
 from .flowgraph import run_flowgraph
 from .output import DataOutput
 
@@ -46,12 +46,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--amplitude", type=float, help="each chirp's RMS (default: the most that never clips)")
     add("--lead", type=float, default=0.1, metavar="SECONDS", help="of timed bursts (default 0.1)")
     add("--rx-gain", type=float, default=30.0, metavar="DB", help="to hear the beacon (default 30)")
-    usrp.add_radio_options(parser, gain=0.0)
+    radio.add_radio_options(parser, gain=0.0)
     options.add_format_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    fmt, channels = usrp.radio_format(arguments), [arguments.channel]
+    fmt, channels = radio.radio_format(arguments), [arguments.channel]
     if arguments.payload:
         values = [payload_value(fmt, value) for value in arguments.payload]
         payloads, per_frame = itertools.cycle(values), len(values)
@@ -59,14 +59,9 @@ def run(arguments: argparse.Namespace) -> int:
         per_frame = whole_number("--devices", arguments.devices, 0, 1024)
         payloads = _ids_and_counters(fmt, arguments.first_id, per_frame)  # type: ignore[assignment]
     DataOutput()
-    from gnuradio import blocks, gr, rmaccess, uhd
+    from gnuradio import blocks, gr, rmaccess
 
-    with usrp.radio_errors():
-        sink = usrp.open_usrp(uhd.usrp_sink, arguments, fmt, channels, arguments.gain)
-        usrp.select_port(sink, arguments.antenna_port, 1)
-        if arguments.timing == "follow":
-            source = usrp.open_usrp(uhd.usrp_source, arguments, fmt, channels, arguments.rx_gain)
-        usrp.set_time(sink, arguments)
+    sink, rate, has_time = radio.open_radio("sink", arguments, fmt, channels)
     transmitter = rmaccess.transmitter(
         fmt,
         payloads=payloads,
@@ -78,14 +73,16 @@ def run(arguments: argparse.Namespace) -> int:
         offset=arguments.offset,
         clock=lambda: sink.get_time_now().get_real_secs(),
         lead=arguments.lead,
-        sample_rate=(rate := sink.get_samp_rate()),
+        sample_rate=rate,
     )
     top_block, ours = gr.top_block("tx"), [transmitter]
     transmitter.set_min_output_buffer(round(_BUFFER_SECONDS * rate))
     top_block.connect(transmitter, sink)
-    top_block.msg_connect(sink, "async_msgs", transmitter, "radio")
+    if has_time:
+        top_block.msg_connect(sink, "async_msgs", transmitter, "radio")
     if arguments.timing == "follow":
-        ours.append(front_end := rmaccess.front_end(fmt, timing="beacon"))
+        source, rate, _ = radio.open_radio("source", arguments, fmt, channels, is_second=True)
+        ours.append(front_end := rmaccess.front_end(fmt, timing="beacon", sample_rate=rate))
         source.set_min_output_buffer(round(_BUFFER_SECONDS * rate))
         top_block.connect(
             source, front_end, blocks.null_sink(gr.sizeof_gr_complex * fmt.subcarriers)

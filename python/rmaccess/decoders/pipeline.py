@@ -56,7 +56,7 @@ class Pipeline:
         fail: Callable[[Exception], None],
     ) -> None:
         fmt = decoder.fmt
-        self._decoder, self._live = decoder, live
+        self.decoder, self._live = decoder, live  # the decoder may be replaced at any time
         self._deliver, self._tick, self._fail = deliver, tick, fail
         self._threads = threads or usable_cores()
         frame_bytes = 8 * antennas * fmt.symbols * fmt.subcarriers
@@ -120,7 +120,7 @@ class Pipeline:
             fullness = (self.depth - self._threads) / self._capacity
             effort = float(np.interp(fullness, [0.25, 0.75], [1, _LOWEST_EFFORT]))
         started = time.monotonic()
-        batch = self._decoder._decode_batch([job.symbols for job in jobs], effort)
+        batch = self.decoder._decode_batch([job.symbols for job in jobs], effort)
         # Batches spread Python's overhead; keeping them brief keeps results and stops prompt.
         pace = (time.monotonic() - started + 1e-6) / max(len(jobs), 1)
         if jobs:

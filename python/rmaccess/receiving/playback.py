@@ -52,7 +52,7 @@ class Playback:
         )  # fmt: skip
         self._timing = chosen_timing(recording, stated)
         offset = recording.settings.get("offset", 0) if stated.offset is None else stated.offset
-        self._offset = round(checked_offset(offset, self._timing == "clock") / step)
+        self._offset = round(checked_offset(offset, is_timed=True) / step)
         # Without stamps a recording counts as beginning at time 0, which is counting.
         if self._timing == "clock" and not recording.indices:
             self._timing = "count"

@@ -88,6 +88,11 @@ class AutoFramer(Framer):
         self._searches = []
         self._skip(max(0, math.ceil((position - self._next) / self._period)))
 
+    def shift(self, samples: Fraction) -> None:
+        self._next += samples
+        if self.beacon:
+            self.beacon.shift(samples)
+
     def hurry(self, is_hurried: bool) -> None:
         self._is_hurried = is_hurried
 

@@ -66,6 +66,10 @@ class BeaconFramer(Framer):
         self.window.restart(position)
         self._skip_to(position - self._lead - 1)  # a frame outlives the loss of its beacon
 
+    def shift(self, samples: Fraction) -> None:
+        if self._expected is not None:
+            self._expected += samples
+
     def status(self) -> dict[str, Any]:
         return super().status() | self._offsets(self.cfo, self.drift) | {"beacon": self.locked}
 

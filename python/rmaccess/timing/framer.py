@@ -48,6 +48,10 @@ class Framer(ABC):
     def jump(self, position: int) -> None:
         """Samples were lost: the next one is at `position`."""
 
+    @abstractmethod
+    def shift(self, samples: Fraction) -> None:
+        """The frames to come lie that much later."""
+
     def hurry(self, is_hurried: bool) -> None:  # noqa: B027
         """While no more samples come, wait for none that would only help to decide."""
 
@@ -137,6 +141,9 @@ class GridFramer(Framer):
         whole_frames = -((math.floor(self._first) - position) // self.fmt.frame_samples)
         self._advance_to(max(self.frame, whole_frames))
         self.window.discard_before(self._start())
+
+    def shift(self, samples: Fraction) -> None:
+        self._first += samples
 
     def place_next(self, position: Fraction) -> None:
         """Move the grid so that the next frame begins at `position`."""

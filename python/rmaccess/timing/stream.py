@@ -23,6 +23,7 @@ from .framer import Framer, GridFramer
 log = logging.getLogger("rmaccess")
 
 _LATENCY_SECONDS = 0.06  # a burst of so many frames fills a quarter of a live decoder's queue
+_STAMP_ERROR = 1 / 128  # samples
 _CLIP_SHARE = 0.99  # of full scale
 
 
@@ -65,13 +66,13 @@ class FrameStream:
             raise InputError(f"timing must be one of {', '.join(TIMINGS)}, not {timing!r}")
         self._fmt, self._timing = fmt, timing
         self._input_rate = Fraction(checked_rate(fmt, sample_rate))
-        self._full_scale = full_scale and real_number("full_scale", full_scale, above=0)
+        self.set_full_scale(full_scale)
         step = self._input_rate / Fraction(fmt.sample_rate)
         self._resampler = (
             None if same_rate(fmt, float(self._input_rate)) else Resampler(antennas, step)
         )
         self._rate = Fraction(fmt.sample_rate) if self._resampler else self._input_rate
-        self._offset = checked_offset(offset, timing == "clock") / self._input_rate
+        self._offset = self._checked_offset(offset)
         self.framer: Framer
         if timing == "beacon":
             self.framer = BeaconFramer(fmt, antennas)
@@ -83,6 +84,7 @@ class FrameStream:
             self.framer = GridFramer(fmt, antennas, first)
         self._origin: Fraction | None = None  # the radio's time at position 0
         self._position = 0  # in the input
+        self._slip = Fraction(0)  # lost parts of samples, which positions do not count
         self._held = np.empty((antennas, 0), np.complex64)  # resampled, not yet framed
         self._grid_index: int | None = None  # on the clock's grid, of frame 0
         self.overflows = self.clipped = 0
@@ -92,7 +94,13 @@ class FrameStream:
         here = self._position / self._input_rate
         if self._origin is None:
             self._origin = time - here
-        lost = round((time - here - self._origin) * self._input_rate)
+        exact = (time - here - self._origin) * self._input_rate
+        lost = round(exact)
+        # A radio starts again on any tick of its master clock, which is between the samples.
+        if lost >= 0 and abs(exact - lost) > _STAMP_ERROR:
+            late = Fraction(round((exact - lost) * 4096), 4096) / self._input_rate
+            self._origin, self._slip = self._origin + late, self._slip + late * self._rate
+            self.framer.shift(-late * self._rate)
         if lost < 0:  # the clock was set back, and what that cost cannot be known
             self._origin, lost, self._grid_index = time - here - 1 / self._input_rate, 1, None
         if lost:
@@ -100,6 +108,24 @@ class FrameStream:
             self._skip(lost)
         if self._timing == "clock":
             self._align()
+
+    def set_full_scale(self, full_scale: float | None) -> None:
+        self._full_scale = full_scale and real_number("full_scale", full_scale, above=0)
+
+    def set_offset(self, offset: int) -> None:
+        """Move the frames that follow. A beacon takes no notice."""
+        before, self._offset = self._offset, self._checked_offset(offset)
+        if self._timing != "beacon":
+            self.framer.shift((self._offset - before) * self._rate)
+
+    def _checked_offset(self, offset: int) -> Fraction:
+        """In seconds. Filters can bring the first frame a little before the stream's start."""
+        earliest = (
+            -(1 << 40)
+            if self._timing == "clock"
+            else -round(self._fmt.frame_seconds * self._input_rate)
+        )
+        return whole_number("offset", offset, earliest) / self._input_rate
 
     def restart(self) -> None:
         """The samples that follow are a new stream, with no stamp. Frame numbers go on."""
@@ -190,7 +216,8 @@ class FrameStream:
         count = symbols.shape[1] // fmt.symbols
         if self._grid_index is None:
             times = [
-                float(position + k * fmt.frame_samples) / float(self._rate) for k in range(count)
+                float(position + self._slip + k * fmt.frame_samples) / float(self._rate)
+                for k in range(count)
             ]
         else:
             first, period = self._grid_index + number, exact_frame_seconds(fmt)
@@ -209,7 +236,7 @@ def same_rate(fmt: Format, sample_rate: float) -> bool:
 
 
 def checked_offset(offset: int, is_timed: bool) -> int:
-    """A shift of the clock's grid may be negative; a place in a stream may not."""
+    """A transmitter's shift of a grid may be negative; its silence before a stream may not."""
     return whole_number("offset", offset, -(1 << 40) if is_timed else 0)
 
 
