@@ -247,15 +247,15 @@ def test_an_error_ends_the_whole_flowgraph_with_a_message(where, caplog):
     assert sink.error and f"stopped the flowgraph: {sink.error}" in caplog.text
 
 
-def test_a_radio_at_another_rate_is_refused_with_the_cause():
+def test_a_rate_that_cannot_be_right_is_refused_with_the_cause():
     stamp = pmt.make_tuple(pmt.from_uint64(0), pmt.from_double(0))
     values = {"rx_time": stamp, "rx_rate": pmt.from_double(1e6)}
     tags = [gr.python_to_tag((0, pmt.intern(k), value, pmt.PMT_F)) for k, value in values.items()]
-    sink = receiver([])
+    sink = receiver([], sample_rate=960e3)
     finish(play(simulate()[0], sink, tags=tags))
     assert "1000000 Hz" in str(sink.error)
-    with pytest.raises(ValueError, match="spacing of 15625"):
-        rmaccess.transmitter(FMT, sample_rate=1e6)
+    with pytest.raises(ValueError, match="48000 Hz"):
+        rmaccess.transmitter(FMT, sample_rate=48e3)
 
 
 def test_clipping_is_counted():

@@ -68,7 +68,7 @@ def test_a_stream_may_go_both_through_and_around_the_emulator():
 
 def test_setters_act_while_the_flowgraph_runs():
     records, graph = [], gr.top_block()
-    sender, sink = rmaccess.transmitter(FMT, payloads=range(10**6)), receiver(records)
+    sender, sink = rmaccess.transmitter(FMT, payloads=range(2**30)), receiver(records)
     steady = {"fading": False, "delay": 3 / FMT.sample_rate}
     emulator = rmaccess.channel_emulator(FMT, transmitters=[Device(20, **steady)])
     graph.connect(sender, emulator, sink)
@@ -143,9 +143,9 @@ def test_only_the_first_burst_is_split_for_uhds_start_packet():
     graph, sink = gr.top_block(), blocks.vector_sink_c()
     graph.connect(sender, sink)
     finish(graph)
-    tags = [(str(tag.key), tag.offset, pmt.to_python(tag.value)) for tag in sink.tags()]
-    assert [at for key, at, value in tags if (key, value) == ("tx_sob", False)] == [1]
-    assert [at for key, at, _ in tags if key == "tx_eob"][-1] == len(sink.data()) - 1
+    tags = [(str(tag.key), tag.offset) for tag in sink.tags()]
+    assert [at for key, at in tags if key == "tx_command"] == [1]
+    assert [at for key, at in tags if key == "tx_eob"][-1] == len(sink.data()) - 1
     assert len(sink.data()) == pytest.approx(2 * FMT.frame_seconds * 1e6, abs=20)
 
 

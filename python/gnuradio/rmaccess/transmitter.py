@@ -216,8 +216,8 @@ class transmitter(GuardedBlock):
             ]
         if not self._has_sent_burst:
             # UHD's newer radios give the first packet the flags of gr-uhd's empty one at the start,
-            # which would undo a tx_eob. This tag makes the first packet one sample long.
-            tags.append((1, pmt.intern("tx_sob"), pmt.PMT_F))
+            # which would undo a tx_eob. An empty command makes that packet one sample long.
+            tags.append((1, pmt.intern("tx_command"), pmt.make_dict()))
         self._burst_frames, self._has_sent_burst = self._burst_frames + 1, True
         is_last = not self._burst_goes_on(start - now)
         samples = np.pad(self._limit(samples), (0, _BURST_TAIL * is_last))

@@ -138,7 +138,7 @@ class AutoFramer(Framer):
         if suspect is not None:
             self._searches = sorted({min(frames, self._most) for frames in _SEARCH_FRAMES})
             return self._give(symbols, suspect)
-        if sounding.weight > 0 and not self._is_confirmed and self._retunes(sounding):
+        if sounding.weight > 0 and not self._is_confirmed and self._retunes(sounding, last):
             return None
         # A signal may begin late in the last frame, and is then best searched from that frame.
         is_last_sure = last == count - 1 or count == 1 or self._is_hurried
@@ -169,12 +169,16 @@ class AutoFramer(Framer):
         # A break, or a new signal's first frame, may begin within the frame before.
         return max((first if self._is_confirmed else active[0]) - 1, 0)
 
-    def _retunes(self, sounding: Sounding) -> bool:
+    def _retunes(self, sounding: Sounding, frame: int) -> bool:
         """Take off a first signal's small offset before any of its frames are given out."""
         if self._carrier.cfo:
             return False
         self._carrier.update(sounding.cfo_hz)
         if self._carrier.cfo:
+            # The decoder underrates a large offset, so it is measured again from nearer.
+            self._carrier = CarrierTracker(self.fmt, self._carrier.cfo)
+            symbols = self._symbols(frame + 1)[:, -self.fmt.symbols :]
+            self._carrier.update(self._probe.sound(symbols).cfo_hz)
             start = float(self._next % self._period)
             self._announce(Reading(start, self._carrier.cfo, self.window.is_mirrored))
         return bool(self._carrier.cfo)

@@ -9,6 +9,8 @@ from ..support.errors import InputError
 from .encoder import payload_value
 from .format import Format
 
+_LONGEST_RANGE = 100_000  # a longer one is checked by its ends, and never laid out in memory
+
 
 class PayloadQueue:
     """First the `listed` payloads, which may be an endless generator, then those added."""
@@ -17,7 +19,11 @@ class PayloadQueue:
         self._fmt, self._capacity = fmt, capacity
         values = (payload_value(fmt, payload) for payload in listed)
         # A list is checked at once, so that a bad payload fails before anything is sent.
-        self._listed = deque(values if isinstance(listed, Sized) else ())
+        is_endless = isinstance(listed, range) and bool(listed[_LONGEST_RANGE:])
+        if isinstance(listed, range) and is_endless:
+            payload_value(fmt, min(listed[0], listed[-1]))
+            payload_value(fmt, max(listed[0], listed[-1]))
+        self._listed = deque(values if isinstance(listed, Sized) and not is_endless else ())
         self._generator = values
         self._generated: deque[int] = deque()
         self._added: deque[int] = deque()
