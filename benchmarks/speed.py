@@ -1,4 +1,4 @@
-"""Time a frame beside `paper`, by stage, and from file to JSON through the real flowgraph."""
+"""Time a frame beside `paper`, by stage, and from file to JSON."""
 
 from __future__ import annotations
 
