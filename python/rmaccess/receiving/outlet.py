@@ -28,7 +28,7 @@ _WARN_FRAMES = 3  # with evidence against them; a single one may be a collision 
 
 
 class Outlet:
-    """One thread at a time may call `deliver`, `flush` and `report`.
+    """One thread at a time may call `deliver`, `finish` and `report`.
 
     publisher: set it while there is one.  wait: publish nothing until there is a subscriber.
     on_frame: called for each frame with a function that gives its number, its messages (none if

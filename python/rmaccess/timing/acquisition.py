@@ -17,7 +17,7 @@ from .find_start import UnsettledError, find_start, lone_chirps
 from .mirror import mirror_margin
 from .neighbours import without_neighbours
 from .prefix import find_prefix
-from .probe import PROBED_ANTENNAS, Probe
+from .probe import PROBED_ANTENNAS, Probe, has_telling_checks
 from .tracking import HARMLESS_OFFSET
 
 log = logging.getLogger("rmaccess")
@@ -80,7 +80,7 @@ def acquire(
     size = fmt.subcarriers * fmt.oversample
     twin = _settled(1 / size - tuning[0], size), not tuning[1]
     is_twin_allowed = freedom.mirror and (freedom.retune or abs(twin[0]) * size <= 0.5)
-    has_checks = fmt.crc + sum(fmt.parity) >= 8
+    has_checks = has_telling_checks(fmt)
     placings, unsettled = [], None
     for candidate in (tuning, twin)[: 1 + (has_checks and is_twin_allowed)]:
         try:

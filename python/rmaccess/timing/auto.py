@@ -86,7 +86,9 @@ class AutoFramer(Framer):
             return self.beacon.jump(position)
         self.window.restart(position)
         self._searches = []
-        self._skip(max(0, math.ceil((position - self._next) / self._period)))
+        touched = max(0, math.ceil((position - self._next) / self._period))
+        self._advance_to(self.frame + touched)
+        self._move_on(touched)
 
     def shift(self, samples: Fraction) -> None:
         self._next += samples
@@ -265,12 +267,12 @@ class AutoFramer(Framer):
             self._announce(found._replace(start=max(float((start + slack) % period - slack), 0)))
         earlier, was_confirmed, self._is_confirmed = self._next - start, self._is_confirmed, True
         count = 1 + (was_confirmed and self._end_of(2) <= self.window.end)
-        before = self._symbols(count)
+        before = self._symbols(count) if was_confirmed else None
         self._next = start if is_new or was_confirmed else self._next
         self._carrier = CarrierTracker(fmt, found.cfo)
         self._clock.forget_place()
         symbols = self._symbols(count)
-        if was_confirmed:
+        if before is not None:
             # A later start is a loss of more than half a frame, which leaves nothing to join.
             lost = math.ceil(earlier % period / fmt.symbol_samples) + 1 if abs(earlier) > 1 else 0
             symbols = spliced(self._probe, before, symbols, count, lost)
@@ -292,10 +294,6 @@ class AutoFramer(Framer):
         self._move_on(count)
         self.used = math.floor(self._next) if count else self.used
         return cut if count else None
-
-    def _skip(self, count: int) -> None:
-        self._advance_to(self.frame + count)
-        self._move_on(count)
 
     def _move_on(self, count: int) -> None:
         self._next += count * self._period

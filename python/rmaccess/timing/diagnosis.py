@@ -29,7 +29,10 @@ class Taken(NamedTuple):
 
 
 def diagnose(fmt: Format, head: np.ndarray, timing: str, offset: int) -> str:
-    """The likely cause, and what to try, from the recording's first samples (antennas, n)."""
+    """The likely cause, and what to try, from the recording's first samples (antennas, n).
+
+    Only programs written for the first release call this.
+    """
     return find_cause(fmt, head, timing, offset, Taken()) or _OTHER_FORMAT
 
 

@@ -26,8 +26,12 @@ class Sounding(NamedTuple):
     mirror: np.ndarray = np.zeros(2)  # see `mirror_votes`
 
 
+def has_telling_checks(fmt: Format) -> bool:
+    return fmt.crc + sum(fmt.parity) >= 8
+
+
 def gives_evidence(fmt: Format) -> bool:
-    return fmt.copies == 2 or fmt.crc + sum(fmt.parity) >= 8
+    return fmt.copies == 2 or has_telling_checks(fmt)
 
 
 class Probe:
