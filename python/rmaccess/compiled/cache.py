@@ -5,6 +5,7 @@ Numba's own cache is keyed by the source file's path and time, and misses change
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import logging
 import os
@@ -60,7 +61,13 @@ def _compile(step: Any, signature: tuple[Any, ...], notice: str) -> Any:
     if notice:
         log.warning("%s", notice)
     dispatcher = callable_from_python(step)
-    dispatcher.compile(signature)
+    collects = gc.isenabled()
+    gc.disable()  # it would scan Numba's growing heap again and again, for a sixth of the time
+    try:
+        dispatcher.compile(signature)
+    finally:
+        if collects:
+            gc.enable()
     result = dispatcher.overloads[signature]
     for environment in result._find_referenced_environments():  # a callee's `print` needs its own
         result.codegen.set_env(environment.env_name, environment)

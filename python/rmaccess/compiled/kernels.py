@@ -9,10 +9,9 @@ from functools import cache
 from typing import Annotated, Any, TypeVar
 
 import numba
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 
 from ..support.errors import InputError
+from .linking import EntryCompiler, LinkOnlyCompiler
 
 _T = TypeVar("_T")
 # A kernel only reads its arguments, unless they are marked with one of these. A test checks it.
@@ -22,43 +21,6 @@ Scratch = Annotated[_T, "scratch"]  # means nothing before the call or after it
 # Kernels allocate nothing. Without Numba's runtime they skip its atomic reference counts, which
 # would cost more than the arithmetic.
 OPTIONS = {"nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
-
-
-class _LinkOnlyLibrary(JITCodeLibrary):
-    """Numba would optimise and generate each kernel again inside every caller, level by level."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalize_dynamic_globals()
-        self._finalized = True
-
-    def get_pointer_to_function(self, _: str) -> int:
-        return 0
-
-    @property
-    def codegen(self) -> Any:
-        return _NoEnvironment(self._codegen)
-
-
-class _NoEnvironment:
-    """A code generator that skips pointing machine code at its Python globals, as there is none."""
-
-    def __init__(self, codegen: Any) -> None:
-        self._codegen = codegen
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._codegen, name)
-
-    def set_env(self, *_: Any) -> None:
-        pass
-
-
-class _LinkOnlyCompiler(Compiler):
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
 
 
 class _Kernel(numba.core.registry.CPUDispatcher):
@@ -75,7 +37,7 @@ def kernel(function: Callable[..., Any], inline: bool = False) -> Any:
     """A step that only other kernels call, and so needs no Python wrapper."""
     unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inline}
     options = {"nopython": True, **unwrapped, **OPTIONS}
-    return _Kernel(function, targetoptions=options, pipeline_class=_LinkOnlyCompiler)
+    return _Kernel(function, targetoptions=options, pipeline_class=LinkOnlyCompiler)
 
 
 def inline_kernel(function: Callable[..., Any]) -> Any:
@@ -85,7 +47,7 @@ def inline_kernel(function: Callable[..., Any]) -> Any:
 
 def callable_from_python(step: Any) -> Any:
     """A kernel with a Python wrapper, compiled at its first call and not cached."""
-    return numba.njit(no_cfunc_wrapper=True, **OPTIONS)(step.py_func)
+    return numba.njit(no_cfunc_wrapper=True, pipeline_class=EntryCompiler, **OPTIONS)(step.py_func)
 
 
 def globals_used(step: Any) -> Iterator[tuple[str, Any]]:

@@ -293,6 +293,11 @@ def conj(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def real_part(_: Any, vector: Any) -> Any:
+    return _emits(REALS, (vector,), lambda e: e.parts(0)[0])
+
+
+@intrinsic
 def power(_: Any, vector: Any) -> Any:
     """The squared magnitudes of a complex vector."""
     return _emits(REALS, (vector,), lambda e: e.add(*(e.mul(part, part) for part in e.parts(0))))

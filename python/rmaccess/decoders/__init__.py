@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from ..support.errors import InputError
 from ..waveform.format import Format
-from .base import Decoder
+from .base import Decoder, checked_effort
 
-DECODERS = ("paper", "fast", "deep")
-DEFAULT_DECODER = "fast"
+DECODERS = ("auto", "fast", "deep", "paper")
+DEFAULT_DECODER = "auto"
 
 
 def make_decoder(
@@ -18,22 +18,28 @@ def make_decoder(
     min_confidence: float | None = None,
     noise_power: float | None = None,
     devices: int | None = None,
+    effort: float = 1.0,
 ) -> Decoder:
     """A decoder for `fmt`.
 
     threshold: the mean |h|**2 above which a message is flagged in_cell; None for the noise power
         that the decoder measures.
-    min_confidence: `fast` and `deep` keep back messages below it; None for their default.
+    min_confidence: all but `paper` keep back messages below it; None for their default.
     noise_power, devices: for the stopping rule of `paper`, which estimates what it is not told.
         The other decoders never see them.
+    effort: scales the work, up to 100 times.
     """
+    decoder: Decoder
     if name == "paper":
         from .paper import PaperDecoder
 
-        return PaperDecoder(fmt, threshold, noise_power, devices)
-    if name in DECODERS:
+        decoder = PaperDecoder(fmt, threshold, noise_power, devices)
+    elif name in DECODERS:
         from .engine.decoder import EngineDecoder  # imports Numba, which takes a while
         from .engine.efforts import EFFORTS
 
-        return EngineDecoder(fmt, EFFORTS[name], threshold, min_confidence)
-    raise InputError(f"decoder must be one of {', '.join(DECODERS)}, not {name!r}")
+        decoder = EngineDecoder(fmt, EFFORTS[name], threshold, min_confidence)
+    else:
+        raise InputError(f"decoder must be one of {', '.join(DECODERS)}, not {name!r}")
+    decoder.effort = checked_effort(effort)
+    return decoder

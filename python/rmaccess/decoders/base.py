@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,6 +19,8 @@ from ..waveform.format import MAX_ANTENNAS, Format
 from ..waveform.messages import Messages, mean_power
 from .evidence import Evidence
 
+_MOST_EFFORT = 100
+
 
 class Detections(NamedTuple):
     """Candidate messages, with the shapes of `Messages`, before parity and CRC are checked."""
@@ -31,7 +34,7 @@ class Detections(NamedTuple):
 
 
 class RatedDetections(Detections):
-    """Detections with the further measures that `fast` and `deep` make.
+    """Detections with the further measures that the engine makes.
 
     They are attributes and not fields, since programs unpack Detections into its six parts.
     """
@@ -40,6 +43,7 @@ class RatedDetections(Detections):
     delay_spread: np.ndarray
     interference: np.ndarray  # (symbols,) power per subcarrier and antenna
     evidence: Evidence | None  # None where the format gives none
+    undecoded: float  # roughly how many devices that matter are left
 
     def _replace(self, **fields: Any) -> Any:  # type: ignore[misc]
         replaced = super()._replace(**fields)
@@ -56,6 +60,7 @@ class Batch(NamedTuple):
     noise_powers: list[float]
     interference: list[np.ndarray | None]  # for each frame, if the decoder measures it
     evidence: list[Evidence | None]
+    undecoded: list[float]
 
     def first_row(self, index: int) -> int:
         return sum(filter(None, self.counts[:index]))
@@ -73,6 +78,8 @@ class Decoder(ABC):
     threshold: the mean |h|**2 above which a message is flagged in_cell; None for the noise power.
     """
 
+    effort = 1.0  # scales the work of every call
+
     def __init__(self, fmt: Format, threshold: float | None = None) -> None:
         self.fmt = fmt
         self.threshold = None if threshold is None else real_number("threshold", threshold, 0)
@@ -83,16 +90,22 @@ class Decoder(ABC):
     def decode(self, symbols: np.ndarray, effort: float = 1.0) -> Messages:
         """(antennas, symbols, N), as `demodulate` gives -> the messages, strongest first.
 
-        An `effort` below 1 asks for about that share of the usual work.
+        `effort` asks for about that many times the usual work.
         """
         batch = self._decode_batch([symbols], effort)
         if batch.counts[0] is None:
             raise InputError("the frame holds NaN or infinite samples")
         return batch.frame(0)
 
-    def _decode_batch(self, frames: Sequence[np.ndarray], effort: float) -> Batch:
+    def _allow(self, seconds: float) -> None:  # noqa: B027
+        """The time that this thread's next frames have for work that can be left out."""
+
+    def _decode_batch(
+        self, frames: Sequence[np.ndarray], effort: float, seconds: float = math.inf
+    ) -> Batch:
         """Several frames at once: for one, NumPy's overhead would rival the decoding itself."""
-        real_number("effort", effort, high=1, above=0)
+        effort = self.effort * checked_effort(effort)
+        self._allow(seconds)
         found = [
             self._detect_checked(np.asarray(symbols, np.complex64), effort) for symbols in frames
         ]
@@ -100,8 +113,9 @@ class Decoder(ABC):
         noise_powers = [detections.noise_power if detections else 0.0 for detections in found]
         interference = [getattr(detections, "interference", None) for detections in found]
         evidence = [getattr(detections, "evidence", None) for detections in found]
+        undecoded = [getattr(detections, "undecoded", 0.0) for detections in found]
         if not valid:
-            return Batch(None, [None] * len(found), noise_powers, interference, evidence)
+            return Batch(None, [None] * len(found), noise_powers, interference, evidence, undecoded)
         chirps = Chirps.join([detections.chirps for detections in valid])
         h, delta, cfo_hz, confidence = (np.concatenate([d[k] for d in valid]) for k in range(1, 5))
         sizes = [len(detections.h) if detections else 0 for detections in found]
@@ -125,7 +139,7 @@ class Decoder(ABC):
             chirps.take(rows), h[rows], delta[rows], cfo_hz[rows], in_cell, confidence[rows], noise,
             _measure(valid, "p_wrong")[rows], _measure(valid, "delay_spread")[rows],
         )  # fmt: skip
-        return Batch(messages, counts, noise_powers, interference, evidence)
+        return Batch(messages, counts, noise_powers, interference, evidence, undecoded)
 
     def _detect_checked(self, symbols: np.ndarray, effort: float) -> Detections | None:
         shape = (self.fmt.symbols, self.fmt.subcarriers)
@@ -140,6 +154,10 @@ class Decoder(ABC):
     @abstractmethod
     def detect(self, symbols: np.ndarray, effort: float) -> Detections:
         """The decoder's own work, on a finite complex64 frame that it must not alter."""
+
+
+def checked_effort(effort: float) -> float:
+    return real_number("effort", effort, high=_MOST_EFFORT, above=0)
 
 
 def _measure(frames: Sequence[Detections], name: str) -> np.ndarray:

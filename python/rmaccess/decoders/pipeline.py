@@ -19,6 +19,7 @@ _LIVE_BACKLOG_SECONDS = 0.25
 _LIVE_BACKLOG_BYTES = 100e6
 _BATCH_FRAMES, _BATCH_BYTES, _BATCH_SECONDS = 16, 4.2e6, 0.05
 _LOWEST_EFFORT = 0.25
+_MOST_TIME = 2.0  # times a frame's share of the threads; the backlog evens it out
 _TICK_SECONDS = 1.0
 
 
@@ -114,13 +115,16 @@ class Pipeline:
             self._changed.notify_all()
 
     def _decode(self, jobs: list[Job]) -> Decoded:
-        effort = 1.0
+        effort, seconds = 1.0, math.inf
         if self._live:
             # Full effort up to a quarter of the backlog, the lowest from three quarters.
             fullness = (self.depth - self._threads) / self._capacity
             effort = float(np.interp(fullness, [0.25, 0.75], [1, _LOWEST_EFFORT]))
+            # Below that quarter, further searching takes whatever time the threads have over.
+            share = float(np.interp(fullness, [0, 0.25], [_MOST_TIME, 0]))
+            seconds = share * self._threads * self.decoder.fmt.frame_seconds
         started = time.monotonic()
-        batch = self.decoder._decode_batch([job.symbols for job in jobs], effort)
+        batch = self.decoder._decode_batch([job.symbols for job in jobs], effort, seconds)
         # Batches spread Python's overhead; keeping them brief keeps results and stops prompt.
         pace = (time.monotonic() - started + 1e-6) / max(len(jobs), 1)
         if jobs:

@@ -1,8 +1,10 @@
-"""The `fast` and `deep` decoders: set-up around the compiled engine."""
+"""The `auto`, `fast` and `deep` decoders: set-up around the compiled engine."""
 
 from __future__ import annotations
 
+import math
 import threading
+import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -20,11 +22,12 @@ from .accept.stitching import VOUCHING_PARITY, stitch
 from .clean.loading import SILENCE
 from .clean.survey import survey
 from .efforts import Effort
-from .frame import decode_sub_block
+from .escalation import escalate
+from .frame import LOAD, Memory, decode_sub_block
 from .workspace import Workspace
 
 _COMPILING = threading.Lock()
-_NOTICE = "compiling the decoder for this machine; it takes up to a minute"
+_NOTICE = "compiling the decoder for this machine; it takes about half a minute"
 
 
 class EngineDecoder(Decoder):
@@ -59,6 +62,7 @@ class EngineDecoder(Decoder):
                 space = Workspace(Format(m=3, p=1), self._effort, 1, 0.0)
                 symbols, weights = np.zeros((2, 1, 8), np.complex64), space.weights
                 examples = (
+                    LOAD,
                     symbols,
                     weights,
                     False,
@@ -85,6 +89,9 @@ class EngineDecoder(Decoder):
             )
         return space
 
+    def _allow(self, seconds: float) -> None:
+        self._threads.seconds = seconds
+
     def detect(self, symbols: np.ndarray, effort: float) -> Detections:
         fmt, space = self.fmt, self.workspace(len(symbols))
         symbols = np.ascontiguousarray(symbols.transpose(1, 0, 2))
@@ -92,17 +99,17 @@ class EngineDecoder(Decoder):
             symbols.view(np.float32), space.powers, space.weights, space.spectrum
         )
         space.set_effort(effort)
-        blocks, signs = [], []
+        blocks, signs, undecoded = [], [], 0.0
+        started, seconds = time.monotonic(), getattr(self._threads, "seconds", math.inf)
         for block in range(fmt.sub_blocks):
-            part = symbols[block * fmt.slots : (block + 1) * fmt.slots]
-            count, *counts = self._decode(
-                part,
-                space.weights,
-                has_tone,
-                space.memory,
-                space.noise[block],
-                space.interference[block],
-            )
+
+            def take(steps: int, memory: Memory, block: int = block) -> Any:
+                part = symbols[block * fmt.slots : (block + 1) * fmt.slots]
+                outputs = space.noise[block], space.interference[block]
+                return self._decode(steps, part, space.weights, has_tone, memory, *outputs)
+
+            count, *counts = escalate(take, space, started + seconds * (block + 1) / fmt.sub_blocks)
+            undecoded = max(undecoded, space.memory.leftover.item()[-1])
             signs.append(counts)
             blocks.append(Readings(*[column[:count].copy() for column in space.memory.readings]))
         # Silent slots, such as those past the end of a recording, say nothing of the noise.
@@ -111,6 +118,7 @@ class EngineDecoder(Decoder):
         found, passed = to_detections(fmt, blocks, self._stitch, space.gate, noise_power)
         found.interference = space.interference.ravel() / scale**2
         found.evidence = _evidence(fmt, signs, passed)
+        found.undecoded = undecoded
         return found
 
 

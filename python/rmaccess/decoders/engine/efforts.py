@@ -1,8 +1,17 @@
-"""How hard `fast` and `deep` try."""
+"""How hard `auto`, `fast` and `deep` try."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+
+class Digging(NamedTuple):
+    """Bounds on the wide search."""
+
+    rounds: int  # over a sub-block's slots
+    seconds: float  # for a frame; counted as work, so that no clock changes the records
+    patience: int  # searches in a row that find nothing
 
 
 @dataclass(frozen=True)
@@ -15,6 +24,8 @@ class Effort:
         the quietest slot's level: what remains there is far outside the cell.
     refit_ratio: a device is read again when its slots' level has fallen by this factor.
     passes: times that all devices are read again, with more searching in between.
+    then, digging: further efforts in turn, and last the wide search. They are spent only while
+        devices that matter seem to be left.
     """
 
     plan: tuple[tuple[int, int, bool, int, int], ...]
@@ -24,25 +35,31 @@ class Effort:
     crowd: float
     refit_ratio: float
     passes: int
+    then: tuple[Effort, ...] = ()
+    digging: Digging | None = None
 
 
+_FAST = Effort(
+    plan=((1, 3, False, 8, 1), (2, 2, False, 8, 2)),
+    patience=(1, 4),
+    budget=200,
+    depth=0.25,
+    crowd=1 / 16,
+    refit_ratio=4.0,
+    passes=1,
+)
+_KEEN = replace(_FAST, budget=400, depth=0.1, passes=0)
+_THOROUGH = Effort(
+    plan=((1, 4, False, 8, 2), (2, 3, False, 32, 4), (4, 2, False, 16, 4), (3, 2, True, 32, 4)),
+    patience=(6, 16),
+    budget=1000,
+    depth=0.0,
+    crowd=1.0,
+    refit_ratio=1.2,
+    passes=3,
+)
 EFFORTS = {
-    "fast": Effort(
-        plan=((1, 3, False, 8, 1), (2, 2, False, 8, 2)),
-        patience=(1, 4),
-        budget=200,
-        depth=0.25,
-        crowd=1 / 16,
-        refit_ratio=4.0,
-        passes=1,
-    ),
-    "deep": Effort(
-        plan=((1, 4, False, 8, 2), (2, 3, False, 32, 4), (4, 2, False, 16, 4), (3, 2, True, 32, 4)),
-        patience=(6, 16),
-        budget=1000,
-        depth=0.0,
-        crowd=1.0,
-        refit_ratio=1.2,
-        passes=3,
-    ),
+    "auto": replace(_FAST, then=(_KEEN, _THOROUGH), digging=Digging(40, 0.5, 128)),
+    "fast": _FAST,
+    "deep": replace(_THOROUGH, digging=Digging(200, 4.0, 320)),
 }

@@ -9,17 +9,22 @@ import numpy as np
 from ...compiled.kernels import Written, kernel
 from ...compiled.references import by_reference
 from .accept.evidence import count_fits
+from .accept.leftover import assess_leftover
 from .accept.report import Gate, Readings, measure_noise, report
 from .clean.loading import load_symbols
 from .clean.slots import clean_slots
 from .core.found import Found
 from .core.model import Model
 from .core.residual import Residual
-from .core.stopwatch import CLEAN, REFIT, REPORT, charge, start
+from .core.stopwatch import CLEAN, REFIT, REPORT, SCHEDULE, charge, start
 from .schedule.agenda import Agenda, Rules, count_lone
 from .schedule.closing import read_finally
-from .schedule.peeling import peel
+from .schedule.digging import dig
+from .schedule.peeling import begin, peel
 from .schedule.scratch import StageScratch
+
+LOAD, PEEL, DIG, CLOSE_IF_DONE, CLOSE = 1, 2, 4, 8, 16  # steps, which are taken in this order
+STILL_OPEN = -1
 
 
 class Memory(NamedTuple):
@@ -34,10 +39,12 @@ class Memory(NamedTuple):
     scratch: StageScratch
     readings: Readings
     prior: np.ndarray  # of each delay profile, in this sub-block
+    leftover: np.ndarray  # (1,) LEFTOVER
 
 
 @kernel
 def decode_sub_block(
+    steps: int,
     symbols: np.ndarray,
     weights: np.ndarray,
     has_tone: bool,
@@ -45,33 +52,34 @@ def decode_sub_block(
     noise: Written[np.ndarray],
     interference: Written[np.ndarray],
 ) -> tuple[int, int, int, int]:
-    """Decode symbols (slots, antennas, N), each antenna scaled by its weight.
+    """Take some `steps` in decoding symbols (slots, antennas, N), each antenna scaled by its weight.
 
-    Fills each slot's noise and interference, and the memory's readings. Returns their number,
-    and the numbers of whole fits, partial fits and lone chirps.
+    Closing fills each slot's noise and interference, and the memory's readings. It returns their
+    number, or else STILL_OPEN, and the numbers of whole fits, partial fits and lone chirps.
     """
     parts = by_reference(memory)
-    model, residual, found, agenda = parts.model, parts.residual, parts.found, parts.agenda
+    model, rules, agenda = parts.model, parts.rules, parts.agenda
+    residual, found = parts.residual, parts.found
     start(agenda.stopwatch)
-    load_symbols(symbols, weights, residual)
-    clean_slots(model, has_tone, residual, parts.scratch.slots)
-    charge(agenda.stopwatch, CLEAN)
-    peel(model, parts.rules, residual, found, agenda, parts.scratch)
-    read_finally(
-        model, parts.rules, parts.gate.has_checks, residual, found, parts.prior, parts.scratch.fit
-    )
+    if steps & LOAD:
+        load_symbols(symbols, weights, residual)
+        clean_slots(model, has_tone, residual, parts.scratch.slots)
+        begin(found, agenda)
+        charge(agenda.stopwatch, CLEAN)
+    if steps & PEEL:
+        peel(model, rules, residual, found, agenda, parts.scratch)
+    if steps & DIG:
+        dig(model, rules, residual, found, agenda, parts.scratch)
+    assess_leftover(model, rules.levels, residual, found, parts.leftover)
+    charge(agenda.stopwatch, SCHEDULE)
+    if not (steps & CLOSE or (steps & CLOSE_IF_DONE and not parts.leftover[0].is_likely)):
+        return STILL_OPEN, 0, 0, 0
+    read_finally(model, rules, parts.gate.has_checks, residual, found, parts.prior, parts.scratch.fit)
     charge(agenda.stopwatch, REFIT)
     count = report(
-        model,
-        parts.rules.levels,
-        parts.gate,
-        residual,
-        weights,
-        found,
-        parts.readings,
-        parts.scratch.contest,
+        model, rules.levels, parts.gate, residual, weights, found, parts.readings, parts.scratch.contest
     )
     measure_noise(model, residual, found, noise, interference)
-    whole, partial = count_fits(model, parts.rules.levels, residual, found, parts.scratch.evidence)
+    whole, partial = count_fits(model, rules.levels, residual, found, parts.scratch.evidence)
     charge(agenda.stopwatch, REPORT)
     return count, whole, partial, count_lone(agenda, residual, found)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ...compiled.vectors import aligned_zeros
 from ...waveform.format import Format
 from .accept.contest import new_contest_scratch
 from .accept.evidence import new_evidence_scratch
+from .accept.leftover import LEFTOVER
 from .accept.report import Gate, new_readings
 from .accept.stitching import VOUCHING_PARITY
 from .clean.excision import new_clean_scratch
@@ -20,6 +19,8 @@ from .core.profiles import usual_prior
 from .core.residual import new_residual
 from .core.strength import new_levels
 from .efforts import Effort
+from .find.shift_table import new_shift_table
+from .find.wide_search import MAX_WIDE_M, new_wide_paths, search_width
 from .fit.refit import new_fit_scratch
 from .frame import Memory
 from .schedule.agenda import Rules, new_agenda, new_rules
@@ -28,7 +29,7 @@ from .schedule.scratch import StageScratch
 
 _OPEN_GATE = -1e9
 # More antennas lift in-cell devices well clear of the gate, so it can be stricter for free.
-_GATE, _GATE_PER_DOUBLING = 2.75, 0.8
+_GATE, _GATE_PER_ANTENNA, _STRICTEST = 2.7, 0.09, 4.1
 _GATE_IN_ROUGH_AIR = 4.3  # far more devices are doubtful there, so each must be surer
 
 
@@ -40,31 +41,38 @@ class Workspace:
         self.gate, in_rough_air = (
             default_gates(antennas) if min_confidence is None else [float(min_confidence)] * 2
         )
-        self._fmt, self._effort, self._share = fmt, effort, 1.0
+        self.fmt, self.digging, self._efforts = fmt, effort.digging, (effort, *effort.then)
+        self.share = 1.0
         model = new_model(fmt)
         found = new_found(fmt, antennas, len(model.polynomials))
         residual = new_residual(fmt.slots, antennas, fmt.subcarriers)
         self._room, self._levels = found.members.shape[1], new_levels(fmt, antennas)
         self._prior = usual_prior(model.profiles)
-        rules, gate = self._rules(), _gate(fmt, self.gate, in_rough_air)
+        gate = _gate(fmt, self.gate, in_rough_air)
+        widest = max(attempt[3] for stage in self._efforts for attempt in stage.plan)
+        wide_m = fmt.m if effort.digging and fmt.m <= MAX_WIDE_M else 3  # else it is never used
         self.memory = Memory(
             model,
-            rules,
+            self._rules(effort),
             gate,
             residual,
             found,
             new_agenda(fmt.slots),
             StageScratch(
-                new_find_scratch(fmt.m, antennas, rules.plan["width"].max()),
+                new_find_scratch(fmt.m, antennas, widest),
                 new_fit_scratch(model, antennas),
                 new_slots_scratch(residual),
                 new_clean_scratch(antennas, fmt.subcarriers),
                 new_contest_scratch(antennas, fmt.subcarriers),
                 new_evidence_scratch(antennas, fmt.subcarriers),
+                new_shift_table(wide_m, antennas),
+                new_wide_paths(wide_m, search_width(wide_m)),
             ),
             new_readings((1 + gate.has_checks) * len(found.devices), fmt.m, antennas),
             self._prior.copy(),
+            np.zeros(1, LEFTOVER),
         )
+        self.stages = self._stages()
         self.noise, self.interference = np.zeros((2, fmt.sub_blocks, fmt.slots))
         self.powers = np.zeros((fmt.symbols, antennas))
         self.weights = np.ones(antennas, np.float32)
@@ -72,14 +80,16 @@ class Workspace:
 
     def set_effort(self, share: float) -> None:
         """The share of the usual effort to spend."""
-        if share != self._share:
-            self._share = share
-            self.memory = self.memory._replace(rules=self._rules())
+        if share != self.share:
+            self.share = share
+            self.stages = self._stages()
 
-    def _rules(self) -> Rules:
-        return new_rules(
-            self._fmt, self._effort, self._share, self._room, self._levels, self._prior
-        )
+    def _stages(self) -> list[Memory]:
+        """The one memory, under each effort's rules."""
+        return [self.memory._replace(rules=self._rules(effort)) for effort in self._efforts]
+
+    def _rules(self, effort: Effort) -> Rules:
+        return new_rules(self.fmt, effort, self.share, self._room, self._levels, self._prior)
 
 
 def _gate(fmt: Format, usual: float, in_rough_air: float) -> Gate:
@@ -90,7 +100,7 @@ def _gate(fmt: Format, usual: float, in_rough_air: float) -> Gate:
 
 
 def default_gate(antennas: int) -> float:
-    return _GATE + _GATE_PER_DOUBLING * math.log2(antennas)
+    return min(_GATE + _GATE_PER_ANTENNA * antennas, _STRICTEST)
 
 
 def default_gates(antennas: int) -> tuple[float, float]:

@@ -29,7 +29,6 @@ _PER_REMOVED = 2.2  # for the share of the slots removed; what a neighbour leave
 _PER_ANTENNA, _MOST_ANTENNAS = 1.5, 4
 _BESET = 1 / 16  # share of the slots that are disturbed
 _SWAMPED, _SWAMPED_FLEXIBLE = 3.0, 12.0  # times the required strength
-_HEAD_START = 0.15  # the share of the energy by which neighbouring readings differ
 
 
 @kernel
@@ -49,16 +48,8 @@ def required_strength(levels: Levels, found: Found) -> float:
 @kernel
 def confidence(found: Found, index: int, report_level: float) -> float:
     """The log-likelihood margin over the next best reading, which may be that nothing is there."""
-    return min(reading_margin(found, index), found.devices[index].strength - report_level)
-
-
-@inline_kernel
-def reading_margin(found: Found, index: int) -> float:
     device = found.devices[index]
-    if device.is_profiled:
-        return max(device.margin, 0.0)
-    # The beam was fitted to the flat reading, a head start that grows with the antennas.
-    return max(device.margin - _HEAD_START * (found.gains.shape[3] - 1), 0.0)
+    return min(max(device.margin, 0.0), device.strength - report_level)
 
 
 @kernel

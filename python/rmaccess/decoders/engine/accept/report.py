@@ -18,7 +18,6 @@ from .confidence import (
     confidence,
     margin_over_others,
     odds_of_error,
-    reading_margin,
     required_strength,
 )
 from .contest import ContestScratch
@@ -113,7 +112,7 @@ def report(
             write_reading(model, device, rank, count, readings)
             readings.device[count], readings.penalty[count] = index, penalty
             readings.confidence[count] = min(margin if rank < 0 else -penalty, min(others))
-            over_readings = reading_margin(found, index) if rank < 0 else -penalty
+            over_readings = max(device.margin, 0.0) if rank < 0 else -penalty
             readings.odds[count] = odds_of_error(
                 over_readings, others[0], others[1], device.profile > 0 or is_rough
             )

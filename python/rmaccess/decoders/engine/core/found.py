@@ -89,6 +89,13 @@ def is_full(found: Found, slot: int) -> bool:
     return found.counts[slot] == found.members.shape[1]
 
 
+@inline_kernel
+def soaked_share(found: Found, slot: int) -> float:
+    """Of anything in the slot, the share that the fits of all its devices but one have taken."""
+    _, copies, _, size = found.signatures.shape
+    return max(found.counts[slot] - 1, 0) / (copies * size)
+
+
 @kernel
 def join_slots(found: Written[Found], index: int) -> None:
     for copy in range(found.signatures.shape[1]):

@@ -10,6 +10,7 @@ from ....compiled.kernels import inline_kernel
 from ....waveform.format import Format
 from .algebra import TINY, energy
 
+SHRINKAGE = 2  # times antennas / N: the weight of a slot's level beside what one beam hears
 _LOPSIDED = 0.3  # ratio of amplitudes; the channel hardly changes so much between two slots
 _BEYOND_NOISE = 8  # squared difference over its variance, which noise reaches once in 15,000
 _LEAST_NOISE = 1e-5  # share of a beam's energy; a smaller difference is float32 rounding
@@ -19,6 +20,9 @@ _LEAST_NOISE = 1e-5  # share of a beam's energy; a smaller difference is float32
 _CANCEL_BITS = 9  # fewer runs away: each false device lowers the level that judges the next
 _CANCEL_BITS_PER_HALVING = 3  # and sooner below 64 subcarriers
 _REPORT_BITS = 20  # a few false records in 10,000 sub-blocks
+# Over many antennas a false device takes little from the level, and matches no other sub-block's.
+_MANY_ANTENNAS, _CANCEL_BITS_PER_ANTENNA, _REPORT_BITS_PER_ANTENNA = 16, -0.52, -0.55
+_SCREEN_BITS = -6  # beside the cancel level, since the screen hears a device less well
 _SILENT_BITS_PER_M = 3  # on a silent air every record would be false, so there must be none
 
 
@@ -33,12 +37,17 @@ class Levels(NamedTuple):
 
 def new_levels(fmt: Format, antennas: int) -> Levels:
     cancel_bits = _CANCEL_BITS + _CANCEL_BITS_PER_HALVING * max(0, 6 - fmt.m)
-    extras = 0, cancel_bits, _REPORT_BITS, _REPORT_BITS + _SILENT_BITS_PER_M * fmt.m
-    samples = fmt.copies * fmt.subcarriers
-    return Levels(*(strength_level(fmt.sub_block_bits + b, antennas, samples) for b in extras))
+    cancel_bits += _CANCEL_BITS_PER_ANTENNA * max(0, antennas - _MANY_ANTENNAS)
+    report_bits = _REPORT_BITS + _REPORT_BITS_PER_ANTENNA * antennas * (fmt.d > 0)
+    extras = min(0, cancel_bits + _SCREEN_BITS), cancel_bits, max(report_bits, cancel_bits)
+    samples, weight = fmt.copies * fmt.subcarriers, SHRINKAGE * antennas / fmt.subcarriers
+    pooled = samples * (1 + weight) ** 2 / (1 + weight * (2 + weight) / antennas)
+    alone = fmt.sub_block_bits + _REPORT_BITS + _SILENT_BITS_PER_M * fmt.m
+    screen, cancel, report = (strength_level(fmt.sub_block_bits + bits, antennas, pooled) for bits in extras)
+    return Levels(screen, cancel, report, strength_level(alone, antennas, samples))
 
 
-def strength_level(bits: float, antennas: int, samples: int) -> float:
+def strength_level(bits: float, antennas: int, samples: float) -> float:
     """The strength that noise alone exceeds once in 2**bits readings of `samples` subcarriers."""
     from scipy.special import betainc
 

@@ -9,11 +9,17 @@ from ..core.algebra import TINY, add_scaled, beamform, correlate, energy, inner,
 
 
 @inline_kernel
-def random_gain(seed: int) -> complex:
-    """A fixed pseudo-random number in the unit square, so that decoding is repeatable."""
+def random_bits(seed: int) -> int:
+    """32 fixed pseudo-random bits, so that decoding is repeatable."""
     mixed = (seed * 0x9E3779B1 + 0x7F4A7C15) & 0xFFFFFFFF
     mixed = ((mixed ^ mixed >> 15) * 0x2C1B3C6D) & 0xFFFFFFFF
-    mixed = ((mixed ^ mixed >> 13) * 0x297A2D39) & 0xFFFFFFFF
+    return ((mixed ^ mixed >> 13) * 0x297A2D39) & 0xFFFFFFFF
+
+
+@inline_kernel
+def random_gain(seed: int) -> complex:
+    """In the unit square."""
+    mixed = random_bits(seed)
     return complex((mixed >> 16) - 32767.5, (mixed & 0xFFFF) - 32767.5) * (1 / 32768)
 
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....compiled.kernels import Scratch, Written, kernel
-from ....compiled.vectors import LANES, aligned_zeros
-from ..core.algebra import beamform, correlate, magnitude, normalise, project, squared
+from ....compiled.vectors import LANES, aligned_zeros, conj, load, store
+from ..core.algebra import beamform, correlate, magnitude, normalise, phasor, project, squared
 from ..core.chirps import other_slot, set_check_bit, write_chirp
 from ..core.model import Model
 from ..core.residual import Residual
 from ..core.strength import joint_strength, noise_beside
-from ..fit.delay import DelayScratch, fit_delay, new_delay_scratch
+from ..fit.delay import DelayScratch, fit_delay, measure_phases, new_delay_scratch
 from .search import Paths, read_path
 from .spread_screen import PARTS, best_top_couplings, part_means, turn_top_phasors
 
@@ -79,15 +79,48 @@ def best_candidate(
         return 0.0
     if not device.looks_spread and (best_lane != count - 1 or rough_lane >= 0):
         read_path(paths, order_set, best_lane, couplings, phasors)
-    device.slots[:] = slot
-    if model.copies == 2:
-        if abs(best_lead) < _SURE_LEAD:
-            best_lead += best * primary_preference(model, device.phasors, scratch.delay)
-        other = other_slot(device.couplings[: model.m], slot, len(residual.slots))
-        device.slots[int(best_lead > 0)] = other
-        if best_lead <= 0:
-            device.phasors[model.m - 1] *= -1j
+    place_copies(model, residual, slot, best, best_lead, device, scratch.delay)
     return best
+
+
+@kernel
+def place_copies(
+    model: Model,
+    residual: Residual,
+    slot: int,
+    strength: float,
+    lead: float,
+    device: Written[Any],
+    scratch: Scratch[DelayScratch],
+) -> None:
+    """Set the slots of a chirp that was seen in `slot`, and make its phasors the primary's."""
+    device.slots[0] = device.slots[1] = slot
+    if model.copies == 2:
+        if abs(lead) < _SURE_LEAD:
+            lead += strength * primary_preference(model, device.phasors, scratch)
+        other = other_slot(device.couplings[: model.m], slot, len(residual.slots))
+        device.slots[int(lead > 0)] = other
+        if lead <= 0:
+            device.phasors[model.m - 1] *= -1j
+
+
+@kernel
+def sharpen(
+    Y: np.ndarray,
+    couplings: np.ndarray,
+    phasors: Written[np.ndarray],
+    scratch: Scratch[ScreenScratch],
+) -> None:
+    """Turn each bit's phasor to where the slot has it, as the list search does by itself."""
+    write_chirp(couplings, phasors, 1 + 0j, scratch.chirp)
+    project(Y, scratch.chirp, scratch.beam)
+    normalise(scratch.beam)
+    beamform(Y, scratch.beam, scratch.heard)
+    for n in range(0, Y.shape[2], LANES):
+        store(scratch.heard, n, load(scratch.heard, n) * conj(load(scratch.chirp, n)))
+    measure_phases(scratch.heard, phasors, scratch.delay.phases)
+    for bit in range(len(phasors)):
+        phasors[bit] = phasor(scratch.delay.phases[bit])
 
 
 @kernel

@@ -37,7 +37,8 @@ from ..core.transforms import walsh_hadamard
 
 MAX_STREAMS = 8
 _ORDER_SETS = 16  # a slot's searches take these in turn, so that a new try is a different one
-_BISECTIONS = 8  # place the cut within 0.2 % of the best metric
+_HOPEFUL = 0.5  # share of the best path's energy, below which a path is not kept
+_BISECTIONS = 10  # place the cut within 0.1 % of the best metric
 _FULL_ENOUGH = 8  # a list that lacks at most one path in this many is not worth another bisection
 
 
@@ -98,7 +99,7 @@ def list_search(
             gain = largest_part(value) if synchronous else root(power(value) + 1e-30)
             store(paths.metrics, at, load(paths.energies, at & (lanes - 1)) + 2.0 * gain)
         limit = width if position else wanted
-        count = select_best(paths.metrics[:half], limit, paths.chosen)
+        count = select_best(paths.metrics[:half], limit, _HOPEFUL, paths.chosen)
         folded_lanes = LANES
         while folded_lanes < count:
             folded_lanes *= 2
@@ -131,16 +132,16 @@ def correlate_halves(sequences: np.ndarray, half: int, out: Written[np.ndarray])
 
 
 @kernel
-def select_best(metrics: np.ndarray, limit: int, chosen: Written[np.ndarray]) -> int:
+def select_best(metrics: np.ndarray, limit: int, least: float, chosen: Written[np.ndarray]) -> int:
     """Put the places of the largest metrics, at most `limit`, in `chosen`; returns how many.
 
-    Bisecting on the cut has no branches to mispredict, which makes it quicker than a sort.
+    None is below the share `least` of the best. Bisecting on the cut has no branches to mispredict, which makes it quicker than a sort.
     """
     best = splat(0.0)
     for at in range(0, len(metrics), LANES):
         best = maximum(best, load(metrics, at))
     high = peak(best)
-    low = high * np.float32(0.5)
+    low = high * np.float32(least)
     for _ in range(_BISECTIONS if limit > 1 else 0):
         cut, above = (low + high) * np.float32(0.5), 0
         for at in range(0, len(metrics), LANES):

@@ -9,16 +9,18 @@ import numpy as np
 from ....compiled.kernels import Written, inline_kernel, kernel
 from ....compiled.vectors import LANES, aligned_zeros, conj, load, splat, store
 from ..core.algebra import TINY, beamform, correlate, energy, inner, magnitude, squared, unit
-from ..core.found import Found
+from ..core.found import Found, soaked_share
 from ..core.model import Model
 from ..core.residual import Residual, levels_of, open_share, open_size
-from ..core.strength import first_share, joint_strength
+from ..core.strength import SHRINKAGE, first_share, joint_strength
 from .cancellation import LEAST_SHARE
 from .signature import write_clean
 from .steering import SteeringScratch, new_steering_scratch, steer
 
 _SURE_STRENGTH = 400  # above it, nulling interference could not change the reading
-_FEW_ANTENNAS = 8  # with more, nulling gains little and biases the margin
+_FEW_ANTENNAS = 8  # with more, nulling mostly fits noise, unless the slot is crowded
+_CROWDED, _CROWDED_SHRINKAGE = 1 / 6, 6  # devices per subcarrier; what they leave is nearly white
+_LEAST_VISIBLE = 0.5  # a larger correction would make a weak device's readings swing
 _STEERING_STEPS = 3  # null about as many interferers
 _SOAKED_PER_DEVICE = 2  # dimensions of noise: by its gain, and by being the best of many chirps
 _LEAST_FREEDOM = 0.25  # share of the dimensions; a fuller slot says no more about its noise
@@ -29,6 +31,7 @@ COPY = np.dtype(
         ("left", "c16"),  # the part of that which is still in the residual
         ("expected", "f8"),  # the gain's size, were both copies alike
         ("share", "f8"),  # of the chirp, that interference has left
+        ("visible", "f8"),  # share of a misreading's error that the fits have left in the beam
         ("noise", "f8"),  # power in the beam
     ],
     align=True,
@@ -102,12 +105,17 @@ def hear_copy(
     slot, heard = device.slots[copy], hearing.heard[copy]
     antennas, size = len(beam), chirp.shape[1]
     # Few samples for many antennas give a poor covariance, so it is loaded with a white one.
-    shrinkage = 2 * antennas / size
+    is_crowded = antennas > _FEW_ANTENNAS and found.counts[slot] > _CROWDED * size
+    shrinkage = (_CROWDED_SHRINKAGE if is_crowded else SHRINKAGE) * antennas / size
     loading = shrinkage * quieter_level
-    nulls = 1 < antennas <= _FEW_ANTENNAS and device.strength < _SURE_STRENGTH
+    nulls = (1 < antennas <= _FEW_ANTENNAS or is_crowded) and device.strength < _SURE_STRENGTH
     steps = min(antennas, _STEERING_STEPS) if nulls else 0
     steer(residual.rows[slot], hearing.target, loading, steps, beam, hearing.steering)
     beamform(residual.rows[slot], beam, heard)
+    # The other devices' gains, the nulls and its own gains have all been fitted to this reading.
+    visible = (1 - soaked_share(found, slot)) * (1 - nulls * (antennas - 1) / size / (1 + shrinkage))
+    visible *= 1 - (antennas - 1) / max(device.strength, 1.0)
+    record.visible = max(visible, _LEAST_VISIBLE)
     record.share = open_share(residual, slot, chirp)
     record.left = correlate(heard, chirp, 0, size) * (1 / (size * max(record.share, LEAST_SHARE)))
     record.gain = inner(beam, found.gains[0, index, copy]) + record.left
@@ -146,8 +154,9 @@ def combine_copies(
         scale = unit(record.gain).conjugate() * (
             record.expected * record.share / record.noise * to_unit_size
         )
-        # What interference took is missing from the error only, which is scaled up to make it good.
-        cancelled, boost = record.gain - record.left, 1 / max(record.share, LEAST_SHARE)
+        # What interference and the fits took is missing from the error only, so that is scaled up.
+        boost = 1 / (max(record.share, LEAST_SHARE) * record.visible)
+        cancelled = record.gain - record.left / record.visible
         for n in range(0, size, LANES):
             flat = load(heard, n) * conj(load(chirp, n)) * boost + cancelled
             store(combined, n, load(combined, n) + scale * flat)

@@ -81,6 +81,7 @@ def refit(
     delta = device.delta  # over multipath, the flat reading is not to be trusted
     if not device.profile:
         delta = read_bits(model, hearing.combined, strength, device, scratch.delay)
+        device.margin *= hearing.copies[0].visible * hearing.copies[model.copies - 1].visible
     changed = device.status == UNREAD or packed_turns(device.turns[: model.m]) != old_bits
     cfo = device.cfo if changed else 0.0
     if tracks_cfo and not changed:

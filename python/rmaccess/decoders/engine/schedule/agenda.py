@@ -49,19 +49,20 @@ class Rules(NamedTuple):
 class Agenda(NamedTuple):
     slots: np.ndarray  # (slots,) PROGRESS
     work: np.ndarray  # (1,) searches and refits so far
+    rounds: np.ndarray  # (1,) of the wide search so far
     stopwatch: np.ndarray  # (1,) STOPWATCH
 
 
 def new_rules(
     fmt: Format, effort: Effort, share: float, room: int, levels: Levels, prior: np.ndarray
 ) -> Rules:
-    """share: of the effort, to spend.  room: the most devices in a slot."""
+    """share: of the effort, to spend; it may be above 1.  room: the most devices in a slot."""
     return Rules(
         np.array(list(effort.plan), ATTEMPT),
         math.ceil(effort.patience[0] * share),
         math.ceil(effort.patience[1] * share),
         math.ceil(effort.budget * fmt.slots * max(1, room // _USUAL_ROOM) * share**2),
-        float(effort.depth / (_SUB_BLOCK_DEPTH if fmt.d else 1)),
+        float(effort.depth / max(share, 1) / (_SUB_BLOCK_DEPTH if fmt.d else 1)),
         math.ceil(effort.crowd * fmt.subcarriers),
         float(effort.refit_ratio),
         int(effort.passes),
@@ -71,7 +72,8 @@ def new_rules(
 
 
 def new_agenda(slots: int) -> Agenda:
-    return Agenda(np.zeros(slots, PROGRESS), np.zeros(1, np.int64), np.zeros(1, STOPWATCH))
+    work, rounds = np.zeros((2, 1), np.int64)
+    return Agenda(np.zeros(slots, PROGRESS), work, rounds, np.zeros(1, STOPWATCH))
 
 
 @kernel

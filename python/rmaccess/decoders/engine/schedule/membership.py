@@ -18,6 +18,7 @@ from ..core.found import (
     join_slots,
     leave_slots,
     main_path,
+    soaked_share,
 )
 from ..core.model import Model
 from ..core.residual import Residual, energies_of, levels_of
@@ -69,7 +70,9 @@ def admit(
     elif is_spread and not is_neighbour:
         reread(model, rules.prior, index, False, residual, found, scratch.fit)
     twin = find_twin(model, found, index)
-    if is_neighbour or twin >= 0 or not device.strength > rules.levels.cancel:
+    # Until the others are fitted again, they keep the part of it that they have soaked up.
+    soaked = (soaked_share(found, device.slots[0]) + soaked_share(found, device.slots[1])) / 2
+    if is_neighbour or twin >= 0 or not device.strength > (1 - soaked) * rules.levels.cancel:
         expel(model, index, residual, found, scratch.fit)
         primary.stale, secondary.stale = stale
         if twin >= 0:
@@ -127,6 +130,21 @@ def review(
         expel(model, index, residual, found, scratch)
     elif changed or residual.slots[device.slots[0]].energy < _MUCH_QUIETER * before:
         reopen(model, rules, residual, found, index, agenda)
+
+
+@kernel
+def review_all(
+    model: Model,
+    rules: Rules,
+    residual: Written[Residual],
+    found: Written[Found],
+    agenda: Written[Agenda],
+    scratch: Scratch[FitScratch],
+) -> None:
+    for index in range(found.used[0]):
+        if found.devices[index].status != DROPPED:
+            review(model, rules, index, residual, found, agenda, scratch)
+    charge(agenda.stopwatch, REFIT)
 
 
 @inline_kernel

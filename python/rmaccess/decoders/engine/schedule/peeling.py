@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
 from ..clean.excision import excise, is_concentrated
-from ..core.found import DROPPED, Found
+from ..core.found import Found
 from ..core.model import Model
 from ..core.residual import Residual, level, open_size
 from ..core.stopwatch import CLEAN, REFIT, SCHEDULE, charge
 from ..fit.cancellation import note_change
 from .agenda import Agenda, Rules, most_urgent, update_urgency
 from .attempts import search_slot
-from .membership import admit, review, settle
+from .membership import admit, review_all, settle
 from .scratch import StageScratch
 
 _STALE = 0.1  # share of a slot's energy that is worth fitting its devices again for
@@ -27,7 +27,9 @@ def peel(
     scratch: Scratch[StageScratch],
 ) -> None:
     """Find and cancel devices until every slot has been given up or the budget is spent."""
-    begin(model, rules, residual, found, agenda)
+    for slot in range(len(agenda.slots)):
+        agenda.slots[slot].failures = 0
+        update_urgency(model, rules, residual, found, slot, agenda)
     for remaining in range(rules.passes, -1, -1):
         while agenda.work[0] < rules.budget and found.used[0] < len(found.devices):
             slot = most_urgent(agenda.slots)
@@ -36,21 +38,16 @@ def peel(
                 break
             work_on(model, rules, slot, residual, found, agenda, scratch)
             update_urgency(model, rules, residual, found, slot, agenda)
-        for index in range(found.used[0] if remaining else 0):
-            if found.devices[index].status != DROPPED:
-                review(model, rules, index, residual, found, agenda, scratch.fit)
-        charge(agenda.stopwatch, REFIT)
+        if remaining:
+            review_all(model, rules, residual, found, agenda, scratch.fit)
 
 
 @kernel
-def begin(
-    model: Model, rules: Rules, residual: Residual, found: Written[Found], agenda: Written[Agenda]
-) -> None:
-    found.used[0] = agenda.work[0] = 0
+def begin(found: Written[Found], agenda: Written[Agenda]) -> None:
+    found.used[0] = agenda.work[0] = agenda.rounds[0] = 0
     for slot in range(len(agenda.slots)):
-        found.counts[slot] = agenda.slots[slot].failures = agenda.slots[slot].searches = 0
+        found.counts[slot] = agenda.slots[slot].searches = 0
         agenda.slots[slot].has_lone = False
-        update_urgency(model, rules, residual, found, slot, agenda)
 
 
 @kernel

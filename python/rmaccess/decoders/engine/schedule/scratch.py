@@ -8,6 +8,8 @@ from ..accept.contest import ContestScratch
 from ..accept.evidence import EvidenceScratch
 from ..clean.excision import CleanScratch
 from ..clean.slots import SlotsScratch
+from ..find.shift_table import ShiftTable
+from ..find.wide_search import WidePaths
 from ..fit.refit import FitScratch
 from .attempts import FindScratch
 
@@ -19,3 +21,5 @@ class StageScratch(NamedTuple):
     clean: CleanScratch
     contest: ContestScratch
     evidence: EvidenceScratch
+    table: ShiftTable
+    wide: WidePaths
