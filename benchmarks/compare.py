@@ -1,4 +1,4 @@
-"""This checkout beside another commit: payloads and time, on the accuracy benchmark's frames."""
+"""This checkout beside another commit, on one core: from file to JSON, and the decoders alone."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
+TURNS = 15
 FRAMES_A_TURN = 4  # the two take short turns, so that a change in the machine's speed hits both
 
 
@@ -35,27 +36,69 @@ def decode(point: dict, name: str, frames: list[np.ndarray]) -> tuple[list[set[i
     return payloads, seconds
 
 
+def decode_file(path: Path) -> tuple[float, bytes]:
+    """The whole of `decode` but for starting Python: its seconds, and what it printed."""
+    from rmaccess.cli import main
+
+    with tempfile.TemporaryFile() as output, open(os.devnull, "wb") as nowhere:
+        os.dup2(output.fileno(), 1)
+        os.dup2(nowhere.fileno(), 2)
+        started = time.perf_counter()
+        main(["decode", str(path), "--decoder", "fast"])
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        return seconds, output.read()
+
+
+def seconds_to_json(path: Path) -> float:
+    return decode_file(path)[0]
+
+
 def worker_for(tree: Path) -> ProcessPoolExecutor:
-    setup = f"import sys; sys.path.insert(0, {str(tree / 'python')!r})"
+    setup = f"import os, sys; sys.path.insert(0, {str(tree / 'python')!r})"
+    if hasattr(os, "sched_getaffinity"):
+        setup += f"; os.sched_setaffinity(0, [{max(os.sched_getaffinity(0))}])"
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), exec, (setup,))
 
 
-def compare(workers: list[ProcessPoolExecutor], only: str, messages: int) -> None:
+def compare_whole(workers: list[ProcessPoolExecutor], folder: Path, frames: int) -> None:
     # Imported here, or each worker would load this checkout's package before its own.
+    from common import COMMAND, generate, print_header, print_machine, print_row
+
+    from rmaccess import Format
+
+    print_machine()
+    generate(folder / "air", 16, 8000, frames)
+    path, truth = folder / "air.sigmf-meta", next(folder.glob("air*truth*"))
+    outputs = [worker.submit(decode_file, path).result()[1] for worker in workers]
+    times = np.array(
+        [[w.submit(seconds_to_json, path).result() for w in workers] for _ in range(TURNS)]
+    )
+    columns = "version", "ms a frame", "times real time", "score"
+    print_header("`fast` from file to JSON, at 16 antennas and K=8,000", *columns)
+    for name, output, seconds in zip(("its", "ours"), outputs, np.median(times, 0), strict=True):
+        (folder / "records").write_bytes(output)
+        score = subprocess.check_output([*COMMAND, "score", folder / "records", truth], text=True)
+        speed = frames * Format().frame_seconds / seconds
+        print_row(name, f"{1e3 * seconds / frames:.2f}", f"{speed:.2f}", score.strip())
+    low, middle, high = np.percentile(times[:, 0] / times[:, 1], [25, 50, 75])
+    print(f"\nIts time over ours: {middle:.2f} (quartiles {low:.2f} and {high:.2f})")
+
+
+def compare(workers: list[ProcessPoolExecutor], only: str, messages: int) -> None:
     from accuracy import ROWS, frames_for
-    from common import print_header, print_machine, print_row
+    from common import print_header, print_row
 
     from rmaccess.sweep.trials import point_channel
 
-    print_machine()
     columns = "records", "payloads that differ", "its ms", "our ms", "its time over ours"
-    print_header("Beside the other commit, on one core", "case", "decoder", *columns)
+    print_header("The decoders alone", "case", "decoder", *columns)
     for case, (point, decoders) in ROWS.items():
         if only not in case:
             continue
         channel = point_channel(point)
         simulated = [channel.trial(k)[0] for k in range(frames_for(point, messages))]
-        for name in decoders:
+        for name in [name for name in decoders if name != "auto"]:  # which older commits lack
             frames = simulated[:1] if name == "paper" else simulated
             records, different, seconds = 0, 0, np.zeros(2)
             for first in range(0, len(frames), FRAMES_A_TURN):
@@ -75,6 +118,7 @@ def main() -> None:
     parser.add_argument("commit")
     parser.add_argument("--case", default="", help="only the cases whose names contain this")
     parser.add_argument("--messages", type=int, default=7000, help="in the cell, for each case")
+    parser.add_argument("--frames", type=int, default=400, help="in the file")
     arguments = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with tempfile.TemporaryDirectory() as folder:
@@ -83,6 +127,7 @@ def main() -> None:
         )
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         with worker_for(Path(folder)) as its, worker_for(ROOT) as ours:
+            compare_whole([its, ours], Path(folder), arguments.frames)
             compare([its, ours], arguments.case, arguments.messages)
 
 

@@ -62,8 +62,18 @@ def test_kernels_change_exactly_the_arguments_that_they_mark():
     kernels = [kernel for path in sources for kernel in kernels_in(path.read_text())]
     outputs = {k.name: [n for n, a in enumerate(k.args.args) if is_marked(a)] for k in kernels}
     assert len(outputs) == len(kernels) > 80  # and so a stage's name is unambiguous
+    intrinsics = dict.fromkeys(
+        [
+            "store",
+            "store_complex",
+            "set_multiple",
+            "set_sum",
+            "set_zero",
+            "copy_bytes",
+            "store_pairs",
+        ],
+        [0],
+    )
     for kernel in kernels:
         marked = {argument.arg for argument in kernel.args.args if is_marked(argument)}
-        assert (
-            changed_arguments(kernel, outputs | {"store": [0], "store_complex": [0]}) == marked
-        ), kernel.name
+        assert changed_arguments(kernel, outputs | intrinsics) == marked, kernel.name

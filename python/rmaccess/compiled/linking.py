@@ -32,7 +32,11 @@ class _EntryLibrary(_QuickLibrary):
         """Once, since kernels have no reference counts to prune between two passes."""
         if not _HAS_NEW_PASSES:
             return super()._optimize_final_module()
-        passes, builder = self._codegen._module_pass_manager()
+        for function in self._final_module.functions:
+            # Private callees lose the many words of each array argument that they do not use.
+            if function.linkage == llvm.Linkage.linkonce_odr and not function.is_declaration:
+                function.linkage = llvm.Linkage.internal
+        passes, builder = self._codegen._module_pass_manager(loop_vectorize=False)
         passes.run(self._final_module, builder)
 
 

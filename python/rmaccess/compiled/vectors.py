@@ -1,4 +1,4 @@
-"""Vectors of eight lanes for Numba kernels.
+"""Vectors of eight lanes for Numba kernels, and wide ones of sixteen where there is AVX-512.
 
 The kernels' loops are too short for LLVM's automatic vectoriser, so they name their vectors. These
 are generic LLVM vectors: AVX2 on x86, pairs of NEON registers on ARM. `+`, `-` and `*` work on
@@ -9,19 +9,21 @@ parts, then imaginary parts.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+WIDE = 16 if "+avx512f" in _FEATURES else LANES
 _I32 = ir.IntType(32)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_I32, LANES)
-_PAIR = ir.LiteralStructType([_FLOATS, _FLOATS])
 # Not "reassoc": LLVM would string the sums into one long chain and spill registers.
 _FAST = ("contract", "nnan", "ninf", "nsz")
 
@@ -34,7 +36,11 @@ def aligned_zeros(*shape: int) -> np.ndarray:
 
 
 class _Vector(types.Type):
-    """A Numba type for one of the three kinds of vector."""
+    """A Numba type for a vector of reals, complexes or integers."""
+
+    def __init__(self, content: str, lanes: int = LANES) -> None:
+        self.content, self.lanes = content, lanes
+        super().__init__(f"{lanes} {content}")
 
 
 REALS, COMPLEXES, INTEGERS = _Vector("reals"), _Vector("complexes"), _Vector("integers")
@@ -43,8 +49,14 @@ REALS, COMPLEXES, INTEGERS = _Vector("reals"), _Vector("complexes"), _Vector("in
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Vector) -> None:
-        layout = {"reals": _FLOATS, "complexes": _PAIR, "integers": _INTS}[kind.name]
+        floats = ir.VectorType(ir.FloatType(), kind.lanes)
+        pair = ir.LiteralStructType([floats, floats])
+        layout = {"reals": floats, "complexes": pair, "integers": _INTS}[kind.content]
         super().__init__(manager, kind, layout)
+
+
+def _lanes(*kinds: Any) -> int:
+    return max((kind.lanes for kind in kinds if isinstance(kind, _Vector)), default=LANES)
 
 
 class _Emitter:
@@ -53,23 +65,26 @@ class _Emitter:
     def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
         self.context, self.builder = context, builder
         self.kinds, self.values = signature.args, values
+        self.width = _lanes(signature.return_type, *signature.args)
 
     def splat(self, scalar: Any) -> Any:
-        empty = ir.Constant(ir.VectorType(scalar.type, LANES), None)
+        empty = ir.Constant(ir.VectorType(scalar.type, self.width), None)
         first = self.builder.insert_element(empty, scalar, _I32(0))
-        return self.builder.shuffle_vector(first, empty, ir.Constant(_INTS, None))
+        return self.builder.shuffle_vector(first, empty, _order([0] * self.width))
 
     def cast(self, position: int, kind: Any) -> Any:
         return self.context.cast(self.builder, self.values[position], self.kinds[position], kind)
 
     def parts(self, position: int) -> list[Any]:
         kind, value = self.kinds[position], self.values[position]
-        if kind == COMPLEXES:
+        if isinstance(kind, _Vector) and _is_complex(kind):
             return [self.builder.extract_value(value, part) for part in (0, 1)]
         if isinstance(kind, types.Complex):
             value = self.cast(position, types.complex64)
             return [self.splat(self.builder.extract_value(value, part)) for part in (0, 1)]
-        return [value if kind == REALS else self.splat(self.cast(position, types.float32))]
+        return [
+            value if isinstance(kind, _Vector) else self.splat(self.cast(position, types.float32))
+        ]
 
     def join(self, parts: list[Any]) -> Any:
         return parts[0] if len(parts) == 1 else cgutils.make_anonymous_struct(self.builder, parts)
@@ -86,10 +101,13 @@ class _Emitter:
         return [builder.gep(array.data, [at], inbounds=True) for at in offsets]
 
     def vector_pointers(self) -> list[Any]:
-        return [
-            self.builder.bitcast(pointer, _layout(self.kinds[0]).as_pointer())
-            for pointer in self.pointers(self.cast(1, types.intp), LANES)
-        ]
+        pointers = self.pointers(self.cast(1, types.intp), self.width)
+        layout = ir.VectorType(self.context.get_data_type(self.kinds[0].dtype), self.width)
+        return [self.builder.bitcast(pointer, layout.as_pointer()) for pointer in pointers]
+
+    def pairs_pointer(self) -> Any:
+        layout = ir.VectorType(ir.FloatType(), 2 * LANES).as_pointer()
+        return self.builder.bitcast(self.pointers(self.cast(1, types.intp), LANES)[0], layout)
 
     def call(self, name: str, *arguments: Any) -> Any:
         kind = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
@@ -124,14 +142,16 @@ class _Emitter:
         return self.builder.fmul(a, b, flags=_FAST)
 
 
-def _layout(array: Any) -> Any:
-    return _INTS if array.dtype == types.int32 else _FLOATS
+def _order(lanes: Iterable[int]) -> Any:
+    places = list(lanes)
+    return ir.Constant(ir.VectorType(_I32, len(places)), places)
 
 
-def _row_kind(array: Any) -> Any:
+def _row_kind(array: Any, lanes: int = LANES) -> Any:
     """The vector that an array holds; None, a typing error, for any other array."""
     rows = {(types.float32, 1): REALS, (types.float32, 2): COMPLEXES, (types.int32, 1): INTEGERS}
-    return rows.get((array.dtype, array.ndim)) if array.layout == "C" else None
+    kind = rows.get((array.dtype, array.ndim)) if array.layout == "C" else None
+    return kind and _Vector(kind.content, lanes)
 
 
 def _emits(result: Any, arguments: tuple[Any, ...], emit: Callable[[_Emitter], Any]) -> Any:
@@ -139,12 +159,12 @@ def _emits(result: Any, arguments: tuple[Any, ...], emit: Callable[[_Emitter], A
 
 
 def _is_complex(kind: Any) -> bool:
-    return kind == COMPLEXES or isinstance(kind, types.Complex)
+    return getattr(kind, "content", "") == "complexes" or isinstance(kind, types.Complex)
 
 
 def _sum(e: _Emitter, combine: Callable[[Any, Any], Any]) -> Any:
     a, b = e.parts(0), e.parts(1)
-    zero = [ir.Constant(_FLOATS, None)]
+    zero = [ir.Constant(a[0].type, None)]
     count = max(len(a), len(b))
     return e.join([combine(x, y) for x, y in zip(a + zero, b + zero, strict=False)][:count])
 
@@ -159,8 +179,9 @@ def _product(e: _Emitter) -> Any:
 
 def _define_operator(function: Any, emit: Callable[[_Emitter], Any]) -> None:
     def result(a: Any, b: Any) -> Any:
-        if {a, b} & {REALS, COMPLEXES}:
-            return COMPLEXES if _is_complex(a) or _is_complex(b) else REALS
+        if any(isinstance(kind, _Vector) and kind != INTEGERS for kind in (a, b)):
+            content = "complexes" if _is_complex(a) or _is_complex(b) else "reals"
+            return _Vector(content, _lanes(a, b))
         return None
 
     type_callable(function)(lambda _: result)
@@ -184,6 +205,26 @@ def splat(_: Any, scalar: Any) -> Any:
 
 
 @intrinsic
+def splat_wide(_: Any, scalar: Any) -> Any:
+    kind = _Vector("complexes" if _is_complex(scalar) else "reals", WIDE)
+    return _emits(kind, (scalar,), lambda e: e.join(e.parts(0)))
+
+
+@intrinsic
+def narrow(_: Any, vector: Any) -> Any:
+    """A vector of eight lanes that has the same sum as a wide one."""
+
+    def halves(e: _Emitter, part: Any) -> Any:
+        orders = _order(range(LANES)), _order(range(LANES, 2 * LANES))
+        return e.add(*(e.builder.shuffle_vector(part, part, order) for order in orders))
+
+    def emit(e: _Emitter) -> Any:
+        return e.join([halves(e, part) if e.width > LANES else part for part in e.parts(0)])
+
+    return _emits(_Vector(vector.content), (vector,), emit)
+
+
+@intrinsic
 def lane_numbers(_: Any) -> Any:
     """0 to 7, as integers."""
     return _emits(INTEGERS, (), lambda e: ir.Constant(_INTS, list(range(LANES))))
@@ -195,25 +236,65 @@ def as_reals(_: Any, integers: Any) -> Any:
 
 
 @intrinsic
+def as_integers(_: Any, reals: Any) -> Any:
+    return _emits(INTEGERS, (reals,), lambda e: e.builder.fptosi(e.values[0], _INTS))
+
+
+@intrinsic
 def load(_: Any, row: Any, at: Any) -> Any:
     """row[..., at : at + 8], from a real, complex or int32 row."""
+    return _emits(_row_kind(row), (row, at), _load)
+
+
+@intrinsic
+def load_wide(_: Any, row: Any, at: Any) -> Any:
+    """row[..., at : at + WIDE]"""
+    return _emits(_row_kind(row, WIDE), (row, at), _load)
+
+
+def _load(e: _Emitter) -> Any:
+    return e.join([e.builder.load(pointer, align=4) for pointer in e.vector_pointers()])
+
+
+@intrinsic
+def load_pairs(_: Any, array: Any, at: Any) -> Any:
+    """array[at : at + 8], from complex64."""
 
     def emit(e: _Emitter) -> Any:
-        return e.join([e.builder.load(pointer, align=4) for pointer in e.vector_pointers()])
+        pairs = e.builder.load(e.pairs_pointer(), align=4)
+        orders = (_order(range(part, 2 * LANES, 2)) for part in (0, 1))
+        return e.join([e.builder.shuffle_vector(pairs, pairs, order) for order in orders])
 
-    return _emits(_row_kind(row), (row, at), emit)
+    return _emits(COMPLEXES if _holds_pairs(array) else None, (array, at), emit)
+
+
+@intrinsic
+def store_pairs(_: Any, array: Any, at: Any, vector: Any) -> Any:
+    """array[at : at + 8] = vector, for complex64."""
+
+    def emit(e: _Emitter) -> Any:
+        order = _order(lane // 2 + lane % 2 * LANES for lane in range(2 * LANES))
+        e.builder.store(e.builder.shuffle_vector(*e.parts(2), order), e.pairs_pointer(), align=4)
+        return e.context.get_dummy_value()
+
+    return _emits(types.none if _holds_pairs(array) else None, (array, at, vector), emit)
+
+
+def _holds_pairs(array: Any) -> bool:
+    return (array.dtype, array.ndim, array.layout) == (types.complex64, 1, "C")
 
 
 @intrinsic
 def store(_: Any, row: Any, at: Any, vector: Any) -> Any:
-    """row[..., at : at + 8] = vector"""
+    """row[..., at : at + its lanes] = vector"""
 
     def emit(e: _Emitter) -> Any:
         for pointer, part in zip(e.vector_pointers(), e.parts(2), strict=True):
             e.builder.store(part, pointer, align=4)
         return e.context.get_dummy_value()
 
-    return _emits(types.none if _row_kind(row) == vector else None, (row, at, vector), emit)
+    is_right = _row_kind(row, _lanes(vector)) == vector
+    return _emits(types.none if is_right else None, (row, at, vector), emit)
 
 
 @intrinsic
@@ -234,7 +315,7 @@ def shuffle(_: Any, vector: Any, lanes: Any) -> Any:
     """vector[lanes % 8]"""
 
     def emit(e: _Emitter) -> Any:
-        if "+avx2" in e.context.codegen().magic_tuple()[2]:  # LLVM does not find this by itself
+        if "+avx2" in _FEATURES:  # LLVM does not find this by itself
             parts = [e.call("llvm.x86.avx2.permps", part, e.values[1]) for part in e.parts(0)]
             return e.join(parts)
         order = [e.builder.and_(lane, _I32(LANES - 1)) for lane in e.lanes(1)]
@@ -254,6 +335,18 @@ def where_at_least(_: Any, integers: Any, limit: Any, chosen: Any, otherwise: An
         return e.join([e.builder.select(flags, *pair) for pair in pairs])
 
     return _emits(chosen, (integers, limit, chosen, otherwise), emit)
+
+
+@intrinsic
+def where_greater(_: Any, a: Any, b: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` in the lanes where a > b, and `otherwise` in the rest."""
+
+    def emit(e: _Emitter) -> Any:
+        flags = e.builder.fcmp_ordered(">", e.values[0], e.values[1])
+        pairs = zip(e.parts(2), e.parts(3), strict=True)
+        return e.join([e.builder.select(flags, *pair) for pair in pairs])
+
+    return _emits(otherwise, (a, b, chosen, otherwise), emit)
 
 
 @intrinsic
@@ -280,7 +373,7 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
         real = e.sub(e.add(cr, e.mul(ar, br)), e.mul(ai, bi))
         return e.join([real, e.add(e.add(ci, e.mul(ar, bi)), e.mul(ai, br))])
 
-    return _emits(COMPLEXES, (a, b, c), emit)
+    return _emits(_Vector("complexes", _lanes(a, b, c)), (a, b, c), emit)
 
 
 @intrinsic
@@ -289,7 +382,7 @@ def conj(_: Any, vector: Any) -> Any:
         real, imag = e.parts(0)
         return e.join([real, e.builder.fneg(imag, flags=_FAST)])
 
-    return _emits(COMPLEXES, (vector,), emit)
+    return _emits(vector, (vector,), emit)
 
 
 @intrinsic
@@ -300,7 +393,19 @@ def real_part(_: Any, vector: Any) -> Any:
 @intrinsic
 def power(_: Any, vector: Any) -> Any:
     """The squared magnitudes of a complex vector."""
-    return _emits(REALS, (vector,), lambda e: e.add(*(e.mul(part, part) for part in e.parts(0))))
+    kind = _Vector("reals", vector.lanes)
+    return _emits(kind, (vector,), lambda e: e.add(*(e.mul(part, part) for part in e.parts(0))))
+
+
+@intrinsic
+def add_power(_: Any, summed: Any, vector: Any) -> Any:
+    """summed + power(vector), in two fused operations."""
+
+    def emit(e: _Emitter) -> Any:
+        real, imag = e.parts(1)
+        return e.add(e.add(e.values[0], e.mul(real, real)), e.mul(imag, imag))
+
+    return _emits(summed, (summed, vector), emit)
 
 
 @intrinsic
@@ -392,6 +497,28 @@ def at_least(_: Any, vector: Any, level: Any) -> Any:
         return e.builder.zext(e.builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
 
     return _emits(types.int64, (vector, level), emit)
+
+
+@intrinsic
+def copy_bytes(_: Any, out: Any, at: Any, source: Any, first: Any, count: Any) -> Any:
+    """out[at : at + count] = source[first : first + count], for two arrays of bytes."""
+
+    def emit(e: _Emitter) -> Any:
+        size, places = e.cast(4, types.intp), []
+        for position in 0, 2:
+            array = e.context.make_array(e.kinds[position])(
+                e.context, e.builder, e.values[position]
+            )
+            start = e.cast(position + 1, types.intp)
+            if config.BOUNDSCHECK:
+                room = e.builder.add(array.nitems, size.type(1))
+                cgutils.do_boundscheck(e.context, e.builder, e.builder.add(start, size), room)
+            places.append(e.builder.gep(array.data, [start], inbounds=True))
+        cgutils.raw_memcpy(e.builder, *places, size, 1)
+        return e.context.get_dummy_value()
+
+    is_right = all((a.dtype, a.ndim, a.layout) == (types.uint8, 1, "C") for a in (out, source))
+    return _emits(types.none if is_right else None, (out, at, source, first, count), emit)
 
 
 @intrinsic

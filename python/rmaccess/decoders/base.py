@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -14,7 +13,7 @@ import numpy as np
 from ..support.checks import real_number
 from ..support.errors import InputError
 from ..waveform.chirp import Chirps
-from ..waveform.encoder import read_payloads
+from ..waveform.encoder import read_numbers
 from ..waveform.format import MAX_ANTENNAS, Format
 from ..waveform.messages import Messages, mean_power
 from .evidence import Evidence
@@ -120,22 +119,14 @@ class Decoder(ABC):
         h, delta, cfo_hz, confidence = (np.concatenate([d[k] for d in valid]) for k in range(1, 5))
         sizes = [len(detections.h) if detections else 0 for detections in found]
         frame_of = np.repeat(np.arange(len(found)), sizes)
-        power, payloads = mean_power(h), read_payloads(self.fmt, chirps)
-        order = iter(np.lexsort((-power, frame_of)).tolist())
-        kept: list[int] = []
-        counts: list[int | None] = []
-        for detections, size in zip(found, sizes, strict=True):
-            strongest: dict[int | None, int] = {}
-            for row in itertools.islice(order, size):
-                strongest.setdefault(payloads[row], row)
-            strongest.pop(None, None)
-            kept += strongest.values()
-            counts.append(len(strongest) if detections else None)
-        rows = np.array(kept, int)
+        power, (payloads, is_valid) = mean_power(h), read_numbers(self.fmt, chirps)
+        rows = _distinct_rows(frame_of, payloads, is_valid, power)
+        sizes = np.bincount(frame_of[rows], minlength=len(found)).tolist()
+        counts = [size if d else None for d, size in zip(found, sizes, strict=True)]
         noise = np.array(noise_powers)[frame_of[rows]]
         in_cell = power[rows] > (noise if self.threshold is None else self.threshold)
         messages = Messages(
-            [payloads[row] for row in kept],  # type: ignore[misc]  # None was taken out above
+            payloads[rows].tolist(),
             chirps.take(rows), h[rows], delta[rows], cfo_hz[rows], in_cell, confidence[rows], noise,
             _measure(valid, "p_wrong")[rows], _measure(valid, "delay_spread")[rows],
         )  # fmt: skip
@@ -148,8 +139,7 @@ class Decoder(ABC):
                 f"a frame has the shape (1 to {MAX_ANTENNAS} antennas, {shape[0]}, {shape[1]}), "
                 f"not {symbols.shape}"
             )
-        parts = symbols.ravel("K").view(np.float32)
-        return self.detect(symbols, effort) if np.isfinite(parts).all() else None
+        return self.detect(symbols, effort) if _is_finite(symbols) else None
 
     @abstractmethod
     def detect(self, symbols: np.ndarray, effort: float) -> Detections:
@@ -158,6 +148,27 @@ class Decoder(ABC):
 
 def checked_effort(effort: float) -> float:
     return real_number("effort", effort, high=_MOST_EFFORT, above=0)
+
+
+def _is_finite(symbols: np.ndarray) -> bool:
+    parts = symbols.ravel("K").view(np.float32)
+    return math.isfinite(parts.max()) and math.isfinite(parts.min())  # quicker than `isfinite`
+
+
+def _distinct_rows(
+    frame_of: np.ndarray, payloads: np.ndarray, is_valid: np.ndarray, power: np.ndarray
+) -> np.ndarray:
+    """Frame by frame and strongest first: the valid rows, and of equal payloads only the first."""
+    rows = np.argsort(-power, kind="stable")
+    rows = rows[np.argsort(frame_of[rows].astype(np.int16), kind="stable")]
+    rows = rows[is_valid[rows]]
+    keys = payloads[rows].tolist()
+    if len(set(keys)) == len(keys):
+        return rows
+    firsts: dict[tuple[int, int], int] = {}
+    for row, frame, key in zip(rows.tolist(), frame_of[rows].tolist(), keys, strict=True):
+        firsts.setdefault((frame, key), row)
+    return np.array([*firsts.values()], int)
 
 
 def _measure(frames: Sequence[Detections], name: str) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from binascii import hexlify
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from ..waveform.encoder import join_payloads
 from ..waveform.format import Format
 from ..waveform.messages import Messages
 
@@ -33,65 +35,57 @@ def to_json(
 
     Real time is 40,000 records a second, so whole columns are serialised at once and then joined.
     """
+    from .columns import PAIRS, Column, join_columns  # Numba, which a subscriber does not need
+
     count = len(messages)
     if not count:
         return []
-    stamps = []
-    for frame, time, run in frames:
-        stamps += [b'"frame":%d,"time":%b' % (frame, orjson.dumps(time))] * run
-    template = (
-        b'{"schema":%d,"seq":%%d,%%b,"payload":"%%0%dx","bits":%d,'
-        b'"chirps":[%%b],"h":[[%%b]],"delta":%%b,"delay_s":%%b,"cfo_hz":%%b,"snr_db":%%b,'
-        b'"in_cell":%%b,"confidence":%%b,"p_wrong":%%b,"delay_spread_s":%%b}'
-    ) % (SCHEMA, 2 * fmt.payload_bytes, fmt.payload_bits)
-    h = np.ascontiguousarray(messages.h, np.complex64).view(np.float32).reshape(count, -1, 2)
-    rounded = np.array([messages.cfo_hz, messages.snr_db, messages.confidence]).round(2)
-    delays = np.array([messages.delta, messages.delta / (2 * math.pi * fmt.spacing)])
-    cfo_hz, snr_db, confidence = (row.split(b",") for row in _rows(rounded))  # NaN becomes null
-    columns = zip(
-        range(seq, seq + count),
-        stamps,
-        messages.payloads,
-        _chirps(fmt, messages),
-        _rows(h),
-        *(row.split(b",") for row in _rows(delays)),
-        cfo_hz,
-        snr_db,
-        [b"true" if inside else b"false" for inside in messages.in_cell.tolist()],
-        confidence,
-        *(
-            row.split(b",")
-            for row in _rows(_three_figures(messages.p_wrong, messages.delay_spread))
-        ),
-        strict=True,
-    )
-    return [template % values for values in columns]
-
-
-def _three_figures(*columns: np.ndarray) -> np.ndarray:
-    """In single precision, which prints without a tail of rounding error."""
-    values = np.array(columns)
-    unit = 10 ** (np.floor(np.log10(np.maximum(values, 1e-30))) - 2)
-    return (np.round(values / unit) * unit).astype(np.float32)
-
-
-def _rows(array: np.ndarray) -> list[bytes]:
-    """The JSON of each array[k], without its outer brackets."""
-    text, depth = orjson.dumps(array, option=orjson.OPT_SERIALIZE_NUMPY), array.ndim - 1
-    return text[array.ndim : -array.ndim].split(b"]" * depth + b"," + b"[" * depth)
-
-
-def _chirps(fmt: Format, messages: Messages) -> list[bytes]:
     slot, P, b = messages.chirps
-    blank, places = _blank_chirp(fmt.m)
-    text = np.tile(blank, (slot.size, 1))
-    text[:, places] = np.hstack([P.reshape(slot.size, -1), b.reshape(slot.size, -1)]) + ord("0")
-    pairs = zip(slot.ravel().tolist(), text.view(f"S{len(blank)}").ravel().tolist(), strict=True)
-    chirps = [b'{"slot":%d%b' % pair for pair in pairs]
-    if fmt.d == 0:
-        return chirps
-    starts = range(0, len(chirps), fmt.sub_blocks)
-    return [b",".join(chirps[at : at + fmt.sub_blocks]) for at in starts]
+    chirps, (blank, places) = [], _blank_chirp(fmt.m)
+    for block in range(fmt.sub_blocks):
+        text = np.tile(blank, (count, 1))
+        text[:, places] += np.hstack([P[:, block].reshape(count, -1), b[:, block]]).astype(np.uint8)
+        prefix = b',{"slot":' if block else b'","bits":%d,"chirps":[{"slot":' % fmt.payload_bits
+        chirps += [Column(prefix, _listed(slot[:, block])), Column(b"", text.tobytes(), len(blank))]
+    numbers = {
+        "delta": messages.delta,
+        "delay_s": messages.delta / (2 * math.pi * fmt.spacing),
+        "cfo_hz": np.round(messages.cfo_hz, 2),
+        "snr_db": messages.snr_db.round(2),
+        "in_cell": np.asarray(messages.in_cell, bool),
+        "confidence": np.round(messages.confidence, 2),
+        "p_wrong": _three_figures(messages.p_wrong),
+        "delay_spread_s": _three_figures(messages.delay_spread),
+    }
+    columns = [
+        Column(b'{"schema":%d,"seq":' % SCHEMA, _listed(np.arange(seq, seq + count))),
+        Column(b',"frame":', b"".join(b"%d," % frame * run for frame, _, run in frames)),
+        Column(b',"time":', b"".join((orjson.dumps(t) + b",") * run for _, t, run in frames)),
+        Column(b',"payload":"', _hex(fmt, messages.payloads), 2 * fmt.payload_bytes),
+        *chirps,
+        Column(b'],"h":', width=PAIRS),
+        *(Column(b',"%b":' % name.encode(), _listed(values)) for name, values in numbers.items()),
+    ]
+    return join_columns(columns, messages.h, b"}")
+
+
+def _listed(values: np.ndarray) -> bytes:
+    """With commas between them. NaN becomes null."""
+    return orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+
+
+def _hex(fmt: Format, payloads: list[int]) -> bytes:
+    if fmt.payload_bytes > 8:
+        return hexlify(join_payloads(fmt, payloads))
+    words = np.array(payloads, ">u8").view(np.uint8).reshape(-1, 8)
+    return hexlify(words[:, 8 - fmt.payload_bytes :].tobytes())
+
+
+def _three_figures(values: np.ndarray) -> np.ndarray:
+    """In single precision, which prints without a tail of rounding error."""
+    exponents = np.floor(np.log10(np.maximum(values, 1e-30), dtype=np.float32)) - 2
+    unit = np.exp(math.log(10) * exponents.astype(float))
+    return (np.round(values / unit) * unit).astype(np.float32)
 
 
 @cache

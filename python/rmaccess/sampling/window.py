@@ -23,11 +23,17 @@ class Window:
         if self._first + held + new > self._buffer.shape[1]:
             kept = self._buffer[:, self._first : self._first + held]
             if held + new > self._buffer.shape[1]:
-                self._buffer = np.empty((len(kept), (held + new) * 5 // 4), np.complex64)
+                # A file's antennas are interleaved, and are quickest left so.
+                is_interleaved = isinstance(pieces, np.ndarray) and pieces.flags.f_contiguous
+                shape = len(kept), (held + new) * 5 // 4
+                self._buffer = np.empty(shape, np.complex64, "F" if is_interleaved else "C")
             self._buffer[:, :held], self._first = kept, 0
         at = self._first + held
-        for row, piece in zip(self._buffer, pieces, strict=True):
-            row[at : at + new] = piece[first + unwanted : first + count]
+        if isinstance(pieces, np.ndarray):
+            self._buffer[:, at : at + new] = pieces[:, first + unwanted : first + count]
+        else:
+            for row, piece in zip(self._buffer, pieces, strict=True):
+                row[at : at + new] = piece[first + unwanted : first + count]
         self.end += count
 
     def read(self, first: int, stop: int) -> np.ndarray:

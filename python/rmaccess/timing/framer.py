@@ -12,7 +12,8 @@ import numpy as np
 
 from ..sampling.window import Window
 from ..waveform.format import Format
-from ..waveform.ofdm import delay_ramp, demodulate, phasors
+from ..waveform.ofdm import delay_ramp, phasors
+from .demodulation import demodulate_run, prepare
 
 _RUN_SAMPLES = 1 << 17
 
@@ -35,6 +36,7 @@ class Framer(ABC):
     reads_ahead = False  # whether its results are the same with more in the window than needed
 
     def __init__(self, fmt: Format, antennas: int) -> None:
+        prepare()
         self.fmt, self.window = fmt, Window(antennas)
         self.frame = self.missed = self.used = 0
 
@@ -104,7 +106,7 @@ def cut_frames(
         # Where the clock has slipped by a sample, the symbols no longer follow on.
         breaks = [0, *(np.flatnonzero(np.diff(whole) != length) + 1).tolist(), len(whole)]
         runs = [samples[:, whole[a] : whole[b - 1] + length] for a, b in itertools.pairwise(breaks)]
-        symbols = demodulate(fmt, runs[0] if len(runs) == 1 else np.hstack(runs))
+        symbols = demodulate_run(fmt, runs[0] if len(runs) == 1 else np.hstack(runs))
         if stretch or early or position != first:
             lateness = (starts - whole + early) / (fmt.subcarriers * fmt.oversample)
             symbols = symbols * delay_ramp(fmt, -2 * np.pi * lateness)
@@ -129,7 +131,7 @@ class GridFramer(Framer):
         if self._first == math.floor(self._first):  # on whole samples, a run is one transform
             count = min((self.window.end - start) // length, max(1, _RUN_SAMPLES // self._size))
             self.used, self.frame = start + count * length, self.frame + count
-            symbols = demodulate(self.fmt, self.window.read(start, self.used))
+            symbols = demodulate_run(self.fmt, self.window.read(start, self.used))
             cut = Cut(self.frame - count, Fraction(start), symbols)
         else:
             cut = self._cut(Fraction(self._first + self.frame * length))

@@ -66,9 +66,11 @@ class Probe:
 def activity(symbols: np.ndarray, frames: int) -> np.ndarray:
     """Each frame's loudest symbol over the quieter ones', in deviations of noise."""
     parts = symbols[:PROBED_ANTENNAS]
-    floats = np.asarray(parts, np.complex64)[..., None].view(np.float32)
+    floats = (
+        np.asarray(parts, np.complex64)[..., None].view(np.float32).reshape(*parts.shape[:2], -1)
+    )
     with np.errstate(all="ignore"):
-        energies = np.einsum("asnp,asnp->s", floats, floats).astype(float)
+        energies = np.einsum("asn,asn->s", floats, floats).astype(float)
         if not 1e-25 < energies.max() < 1e30:  # beyond single precision, or nearly
             energies = np.square(np.abs(parts), dtype=float).sum(axis=(0, 2))
     energies = np.nan_to_num(energies, posinf=0)

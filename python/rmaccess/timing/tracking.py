@@ -19,6 +19,7 @@ _MOST_DRIFT = 150e-6
 _OUTSIDE = 1.0  # samples by which a delay may leave the prefix at no cost
 _OUTSIDE_SYNCHRONOUS = 0.05  # and by which it may differ from 0 where there should be none
 _TOGETHER = 0.7  # share of the delays within one prefix; if fewer, they say nothing of the timing
+_HOPELESS = 100  # delays that were not together; looking often would then tell nothing either
 _RECENT_OFFSETS = 16
 
 
@@ -32,7 +33,7 @@ class ClockTracker:
         self._state = np.array([self._room / 2, 0.0])  # in samples, and samples per sample
         self._covariance = np.diag([0.0, _CLOCK_ERROR**2])
         self._position: float | None = None
-        self._is_following = False
+        self._is_following, self._scattered = False, 0
         self.drift = 0.0  # as applied
 
     def forget_place(self) -> None:
@@ -41,6 +42,8 @@ class ClockTracker:
 
     def safe_samples(self) -> float:
         """How long the timing can be left alone."""
+        if self._position is None and self._scattered > _HOPELESS:
+            return 1e18
         doubt = 2 * math.sqrt(self._covariance[1, 1]) + abs(self._state[1] - self.drift)
         return 1.5 * self._slack / doubt
 
@@ -52,6 +55,7 @@ class ClockTracker:
             else []
         )
         if not len(delays) or np.mean(near) < _TOGETHER:
+            self._scattered += len(delays)
             return 0.0
         low, high, count = delays[near].min(), delays[near].max(), np.count_nonzero(near)
         if high - low > 1.5 * self._room + 4 * self._slack:

@@ -11,6 +11,9 @@ _MASK64 = (1 << 64) - 1
 
 def to_bits(values: Sequence[int], width: int) -> np.ndarray:
     """Integers of any size -> (len(values), width) bits, most significant first."""
+    if width < 64:
+        words = np.array(values, ">u8").view(np.uint8).reshape(-1, 8)
+        return np.unpackbits(words, axis=1)[:, 64 - width :]
     size = (width + 7) // 8
     packed = np.frombuffer(b"".join([v.to_bytes(size, "big") for v in values]), np.uint8)
     return np.unpackbits(packed.reshape(len(values), size), axis=1)[:, 8 * size - width :]
@@ -18,13 +21,19 @@ def to_bits(values: Sequence[int], width: int) -> np.ndarray:
 
 def from_bits(bits: np.ndarray) -> list[int]:
     """(n, width) bits, most significant first -> n integers."""
+    return as_numbers(bits).tolist()
+
+
+def as_numbers(bits: np.ndarray) -> np.ndarray:
+    """`from_bits` as an array: of uint64 below 64 bits, and else of Python's integers."""
     if bits.shape[1] < 64:
-        return (bits @ (1 << np.arange(bits.shape[1] - 1, -1, -1))).tolist()
+        padded = np.zeros((len(bits), 64), np.uint8)
+        padded[:, 64 - bits.shape[1] :] = bits
+        return np.packbits(padded).view(">u8").astype(np.uint64)
     packed = np.packbits(bits, axis=1)
     size, spare, data = packed.shape[1], -bits.shape[1] % 8, packed.tobytes()
-    return [
-        int.from_bytes(data[at : at + size], "big") >> spare for at in range(0, len(data), size)
-    ]
+    starts = range(0, len(data), size)
+    return np.array([int.from_bytes(data[at : at + size], "big") >> spare for at in starts], object)
 
 
 def fixed_bits(seed: int, count: int) -> np.ndarray:

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from ..support.errors import InputError
-from .bits import from_bits, to_bits
+from .bits import as_numbers, from_bits, to_bits
 from .chirp import Chirps, chirps_to_words, placed_sequences, words_to_chirps
 from .crc import crc
 from .format import Format
 from .ofdm import modulate
-from .scrambler import scramble, unscramble
+from .scrambler import scramble, unscrambled
 from .tree_code import add_parity, check_matrix, strip_parity, syndrome
 
 
 def encode(fmt: Format, payloads: Iterable[int | bytes]) -> Chirps:
     """Payloads (integers, or big-endian bytes) -> chirps of shape (payloads, sub_blocks)."""
-    values = [payload_value(fmt, payload) for payload in payloads]
+    values: list[Any] = list(payloads)
+    if set(map(type, values)) != {int} or min(values) < 0 or max(values) >> fmt.payload_bits:
+        values = [payload_value(fmt, payload) for payload in values]
     if fmt.crc:
         values = [value << fmt.crc | _checksum(fmt, value) for value in values]
     message = to_bits(scramble(values, fmt.message_bits), fmt.message_bits)
@@ -28,19 +31,22 @@ def encode(fmt: Format, payloads: Iterable[int | bytes]) -> Chirps:
 
 def read_payloads(fmt: Format, chirps: Chirps) -> list[int | None]:
     """The inverse of `encode`; None for a message whose parity or CRC fails."""
+    values, valid = read_numbers(fmt, chirps)
+    return [v if ok else None for v, ok in zip(values.tolist(), valid.tolist(), strict=True)]
+
+
+def read_numbers(fmt: Format, chirps: Chirps) -> tuple[np.ndarray, np.ndarray]:
+    """`read_payloads` as arrays: the payloads, and which of them pass their checks."""
     words = chirps_to_words(fmt, chirps)
-    values = unscramble(from_bits(strip_parity(fmt, words)), fmt.message_bits)
-    if not (fmt.d or fmt.crc):
-        return [*values]
+    values = unscrambled(as_numbers(strip_parity(fmt, words)), fmt.message_bits)
     flat = words.reshape(len(words), fmt.sub_blocks * fmt.sub_block_bits)
     valid = np.ones(len(words), bool)
     for block in range(1, fmt.sub_blocks):
         valid &= ~syndrome(flat, check_matrix(fmt, block)).any(axis=1)
     if fmt.crc:
-        valid &= np.array(
-            [v % (1 << fmt.crc) == _checksum(fmt, v >> fmt.crc) for v in values], bool
-        )
-    return [v >> fmt.crc if ok else None for v, ok in zip(values, valid.tolist(), strict=True)]
+        checked = [v % (1 << fmt.crc) == _checksum(fmt, v >> fmt.crc) for v in values.tolist()]
+        return values >> fmt.crc, valid & np.array(checked, bool)
+    return values, valid
 
 
 def transmit(fmt: Format, payloads: Iterable[int | bytes]) -> np.ndarray:

@@ -22,12 +22,15 @@ def scramble(values: Sequence[int], width: int) -> list[int]:
 
 
 def unscramble(values: Sequence[int], width: int) -> list[int]:
+    return unscrambled(np.array(values, np.uint64 if width < 64 else object), width).tolist()
+
+
+def unscrambled(x: np.ndarray, width: int) -> np.ndarray:
     # A shift of at least half the width makes the xor-shift its own inverse.
     mask, shift = (1 << width) - 1, (width + 1) // 2
-    x = np.array(values, np.uint64 if width < 64 else object)
     for offset, _, inverse in reversed(_constants(width)):
         x = ((x ^ x >> shift) * inverse - offset) & mask
-    return x.tolist()
+    return x
 
 
 @cache

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
+from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -113,7 +114,8 @@ class EngineDecoder(Decoder):
             signs.append(counts)
             blocks.append(Readings(*[column[:count].copy() for column in space.memory.readings]))
         # Silent slots, such as those past the end of a recording, say nothing of the noise.
-        heard = sorted(x for x in space.noise.ravel().tolist() if x > 2 * SILENCE) or [0.0]
+        levels = sorted(space.noise.ravel().tolist())
+        heard = levels[bisect_right(levels, 2 * SILENCE) :] or [0.0]
         noise_power = heard[len(heard) // 4] / scale**2
         found, passed = to_detections(fmt, blocks, self._stitch, space.gate, noise_power)
         found.interference = space.interference.ravel() / scale**2

@@ -18,12 +18,14 @@ class Digging(NamedTuple):
 class Effort:
     """
     plan: the attempts at a slot, in turn: (streams, power steps, mixed, list width, candidates).
+        A width of 1 is the greedy search, on one stream.
     patience: failed attempts in a row after which a quiet slot, and a loud one, is left.
     budget: searches and refits per slot of 64 subcarriers, on average, at the most.
     depth, crowd: a slot with `crowd` * N devices is left once it has nothing above `depth` times
         the quietest slot's level: what remains there is far outside the cell.
     refit_ratio: a device is read again when its slots' level has fallen by this factor.
     passes: times that all devices are read again, with more searching in between.
+    review_ratio: a sure device only has its gains fitted, until its level has fallen so far.
     then, digging: further efforts in turn, and last the wide search. They are spent only while
         devices that matter seem to be left.
     """
@@ -35,18 +37,20 @@ class Effort:
     crowd: float
     refit_ratio: float
     passes: int
+    review_ratio: float = 0.0
     then: tuple[Effort, ...] = ()
     digging: Digging | None = None
 
 
 _FAST = Effort(
-    plan=((1, 3, False, 8, 1), (2, 2, False, 8, 2)),
+    plan=((1, 3, False, 1, 1), (2, 2, False, 8, 2)),
     patience=(1, 4),
     budget=200,
     depth=0.25,
     crowd=1 / 16,
-    refit_ratio=4.0,
+    refit_ratio=6.0,
     passes=1,
+    review_ratio=3.0,
 )
 _KEEN = replace(_FAST, budget=400, depth=0.1, passes=0)
 _THOROUGH = Effort(

@@ -52,7 +52,7 @@ def decode_sub_block(
     noise: Written[np.ndarray],
     interference: Written[np.ndarray],
 ) -> tuple[int, int, int, int]:
-    """Take some `steps` in decoding symbols (slots, antennas, N), each antenna scaled by its weight.
+    """Take `steps` in decoding symbols (slots, antennas, N), each antenna scaled by its weight.
 
     Closing fills each slot's noise and interference, and the memory's readings. It returns their
     number, or else STILL_OPEN, and the numbers of whole fits, partial fits and lone chirps.
@@ -74,10 +74,19 @@ def decode_sub_block(
     charge(agenda.stopwatch, SCHEDULE)
     if not (steps & CLOSE or (steps & CLOSE_IF_DONE and not parts.leftover[0].is_likely)):
         return STILL_OPEN, 0, 0, 0
-    read_finally(model, rules, parts.gate.has_checks, residual, found, parts.prior, parts.scratch.fit)
+    read_finally(
+        model, rules, parts.gate.has_checks, residual, found, parts.prior, parts.scratch.fit
+    )
     charge(agenda.stopwatch, REFIT)
     count = report(
-        model, rules.levels, parts.gate, residual, weights, found, parts.readings, parts.scratch.contest
+        model,
+        rules.levels,
+        parts.gate,
+        residual,
+        weights,
+        found,
+        parts.readings,
+        parts.scratch.contest,
     )
     measure_noise(model, residual, found, noise, interference)
     whole, partial = count_fits(model, rules.levels, residual, found, parts.scratch.evidence)

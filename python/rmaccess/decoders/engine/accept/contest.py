@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....compiled.antenna_loops import inner, set_multiple
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
 from ....compiled.vectors import aligned_zeros
 from ..clean.excision import (
@@ -25,7 +26,6 @@ from ..core.algebra import (
     correlate,
     energy,
     highest_power,
-    inner,
     normalise,
     set_scaled,
 )
@@ -125,8 +125,7 @@ def set_up_trial(
 ) -> float:
     """The slot in a beam on the device, with the device put back. Returns the energy without it."""
     slot, beam, row = found.devices[index].slots[copy], scratch.beam, scratch.trial.rows[0, 0]
-    for antenna in range(len(beam)):
-        beam[antenna] = found.gains[0, index, copy, antenna]
+    set_multiple(beam, 1.0, found.gains[0, index, copy])
     normalise(beam)
     beamform(residual.rows[slot], beam, row)
     scratch.model[:] = 0

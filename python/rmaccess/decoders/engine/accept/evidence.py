@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....compiled.antenna_loops import set_multiple
 from ....compiled.kernels import Scratch, kernel
 from ....compiled.vectors import aligned_zeros
 from ..core.algebra import beamform, correlate, energy, normalise, squared
@@ -60,8 +61,7 @@ def leaves_common_part(
     size, energies = heard.shape[2], energies_of(residual, device.slots)
     if min(energies) < _LEFT_OVER * size * device.power:
         return False
-    for antenna in range(len(beam)):
-        beam[antenna] = found.gains[0, index, 0, antenna]
+    set_multiple(beam, 1.0, found.gains[0, index, 0])
     normalise(beam)
     for copy in range(2):
         beamform(residual.rows[device.slots[copy]], beam, heard[copy])

@@ -125,9 +125,14 @@ def unevenness(residual: Residual, found: Found) -> float:
     for slot in range(slots):
         record, Y = residual.slots[slot], residual.rows[slot]
         chance = 1 / (size * (1 - soaked_share(found, slot)))
-        for antenna in range(antennas if record.energy > record.floor and not record.patterns else 0):
+        for antenna in range(
+            antennas if record.energy > record.floor and not record.patterns else 0
+        ):
             own = energy(Y[antenna])
             for other in range(antenna):
                 shared = squared(correlate(Y[antenna], Y[other], 0, size))
-                pairs, excess = pairs + 1, excess + shared / (own * energy(Y[other]) + TINY) - chance
+                pairs, excess = (
+                    pairs + 1,
+                    excess + shared / (own * energy(Y[other]) + TINY) - chance,
+                )
     return excess / pairs if excess * size > _BEYOND_CHANCE * np.sqrt(pairs) else 0.0

@@ -42,8 +42,9 @@ def to_detections(
         first = _take(first, paths[:, 0])
     if fmt.crc:
         confidence, odds = _after_crc(fmt, chirps, first, confidence, odds)
-    passed = int(np.count_nonzero(confidence > 0))
+    passed = 0
     if fmt.d or fmt.crc:
+        passed = int(np.count_nonzero(confidence > 0))
         kept = np.flatnonzero(confidence >= gate)
         chirps, first, confidence, odds = (
             chirps.take(kept),

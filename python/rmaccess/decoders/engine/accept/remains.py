@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
+from ....compiled.antenna_loops import inner
 from ....compiled.kernels import inline_kernel, kernel
-from ..core.algebra import TINY, inner, squared
+from ..core.algebra import TINY, squared
 from ..core.found import Found, same_family
 from ..core.model import Model
 from ..core.residual import Residual, level

@@ -21,7 +21,7 @@ from ....compiled.vectors import (
     power,
     store,
 )
-from ..core.algebra import correlate, highest_power, squared
+from ..core.algebra import angle_of, correlate, highest_power, squared
 from ..core.chirps import write_tone
 
 # A burst that runs on into another has blurred edges, and cutting it there only makes splatter.
@@ -109,7 +109,7 @@ def sum_along(row: np.ndarray, step: float, scratch: Written[BurstScratch]) -> N
 def step_error(first: complex, second: complex, length: int) -> float:
     """From the sums over the halves of a stretch."""
     turn = np.complex128(second) * first.conjugate()
-    return 2 * np.arctan2(turn.imag, turn.real) / length
+    return 2 * angle_of(turn) / length
 
 
 @kernel

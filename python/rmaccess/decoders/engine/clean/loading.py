@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....compiled.kernels import Written, kernel
-from ..core.algebra import energy
+from ....compiled.vectors import LANES, load_pairs, power, splat, store, total
 from ..core.residual import Residual
 
 SILENCE = 1e-22  # of power, relative to the frame's peak
@@ -18,11 +18,14 @@ def load_symbols(symbols: np.ndarray, weights: np.ndarray, residual: Written[Res
     slots, antennas, size = symbols.shape
     for slot in range(slots):
         record = residual.slots[slot]
-        record.energy = record.stale = record.interference = record.patterns = record.shared = 0
+        record.stale = record.interference = record.patterns = record.shared = 0
+        summed = splat(0.0)
         for antenna in range(antennas):
             source, row = symbols[slot, antenna], residual.rows[slot, antenna]
             weight = weights[antenna]
-            for n in range(size):
-                row[0, n], row[1, n] = source[n].real * weight, source[n].imag * weight
-            record.energy += energy(row)
+            for n in range(0, size, LANES):
+                value = load_pairs(source, n) * weight
+                store(row, n, value)
+                summed += power(value)
+        record.energy = total(summed)
         record.floor = SILENCE * antennas * size + _DYNAMIC_RANGE * record.energy

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....compiled.antenna_loops import inner
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
 from ....compiled.vectors import LANES, load, maximum, peak, power, splat
-from ..core.algebra import TINY, energy, inner, project, set_scaled
+from ..core.algebra import TINY, energy, project, set_scaled
 from ..core.model import Model
 from ..core.residual import Residual, level
 from .excision import CleanScratch, excise, new_clean_scratch, remove_pattern, standing_share

@@ -7,7 +7,17 @@ import numpy as np
 from ....compiled.kernels import Written, inline_kernel
 from ....compiled.vectors import cycle_count
 
-STAGES = ("clean", "beams", "search", "wide search", "screen", "refit", "touch up", "schedule", "report")
+STAGES = (
+    "clean",
+    "beams",
+    "search",
+    "wide search",
+    "screen",
+    "refit",
+    "touch up",
+    "schedule",
+    "report",
+)
 CLEAN, BEAMS, SEARCH, WIDE, SCREEN, REFIT, TOUCH_UP, SCHEDULE, REPORT = range(len(STAGES))
 STOPWATCH = np.dtype([("is_on", "?"), ("last", "i8"), ("cycles", "i8", len(STAGES))], align=True)
 

@@ -43,7 +43,9 @@ def new_levels(fmt: Format, antennas: int) -> Levels:
     samples, weight = fmt.copies * fmt.subcarriers, SHRINKAGE * antennas / fmt.subcarriers
     pooled = samples * (1 + weight) ** 2 / (1 + weight * (2 + weight) / antennas)
     alone = fmt.sub_block_bits + _REPORT_BITS + _SILENT_BITS_PER_M * fmt.m
-    screen, cancel, report = (strength_level(fmt.sub_block_bits + bits, antennas, pooled) for bits in extras)
+    screen, cancel, report = (
+        strength_level(fmt.sub_block_bits + bits, antennas, pooled) for bits in extras
+    )
     return Levels(screen, cancel, report, strength_level(alone, antennas, samples))
 
 

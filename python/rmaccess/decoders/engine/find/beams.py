@@ -4,8 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from ....compiled.antenna_loops import inner, set_multiple
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
-from ..core.algebra import TINY, add_scaled, beamform, correlate, energy, inner, project, set_scaled
+from ..core.algebra import (
+    TINY,
+    add_scaled,
+    beamform,
+    correlate,
+    energy,
+    project,
+    set_scaled,
+)
+
+_STARTING_ANTENNAS = 4  # a mix of so few is as good a start as one of all
 
 
 @inline_kernel
@@ -38,21 +49,22 @@ def dominant_streams(
     Returns the power in the first stream's beam.
     """
     size, scale = Y.shape[2], 1 / np.sqrt(slot_energy + TINY)
-    strongest = 0.0
+    strongest, few, last = 0.0, min(len(Y), _STARTING_ANTENNAS), steps * (len(Y) > 1)
     for index in range(len(streams)):
         stream = streams[index]
-        for antenna in range(len(Y)):
+        first = (seed + index) * few % (len(Y) - few + 1)
+        for antenna in range(few):
             beam[antenna] = scale * random_gain((seed * 8 + index) * 64 + antenna)
-        for step in range(steps + 1 if len(Y) > 1 else 1):
+        for step in range(last + 1):
             if step:
                 project(Y, stream, beam)
-                for antenna in range(len(Y)):
-                    beam[antenna] *= scale * scale * size
-            beamform(Y, beam, stream)
+                set_multiple(beam, scale * scale * size, beam)
+            beamform(Y if step else Y[first : first + few], beam, stream)
             for earlier in range(index):
                 add_scaled(stream, -correlate(stream, streams[earlier], 0, size), streams[earlier])
-            heard = energy(stream) + 1e-30
-            set_scaled(stream, complex(1 / np.sqrt(heard)), stream)
+            if index or step == last:  # the first stream keeps its size well enough
+                heard = energy(stream) + 1e-30
+                set_scaled(stream, complex(1 / np.sqrt(heard)), stream)
         strongest = strongest if index else heard / size / (inner(beam, beam).real + TINY)
     return strongest
 

@@ -8,7 +8,16 @@ import numpy as np
 
 from ....compiled.kernels import Scratch, Written, kernel
 from ....compiled.vectors import LANES, aligned_zeros, conj, load, store
-from ..core.algebra import beamform, correlate, magnitude, normalise, phasor, project, squared
+from ..core.algebra import (
+    angle_of,
+    beamform,
+    correlate,
+    magnitude,
+    normalise,
+    phasor,
+    project,
+    squared,
+)
 from ..core.chirps import other_slot, set_check_bit, write_chirp
 from ..core.model import Model
 from ..core.residual import Residual
@@ -193,7 +202,7 @@ def primary_preference(model: Model, phasors: np.ndarray, scratch: Scratch[Delay
     """How much more of the energy these phases keep as a primary copy's than as a secondary's."""
     phases = scratch.phases
     for bit in range(len(phases)):
-        phases[bit] = np.arctan2(phasors[bit].imag, phasors[bit].real)
+        phases[bit] = angle_of(phasors[bit])
     as_primary = fit_delay(phases, 2, model.synchronous, scratch.turns, scratch.fits)[1]
     phases[-1] -= np.pi / 2
     return as_primary - fit_delay(phases, 2, model.synchronous, scratch.turns, scratch.fits)[1]

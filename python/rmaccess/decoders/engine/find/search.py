@@ -15,23 +15,28 @@ from ....compiled.kernels import Written, inline_kernel, kernel
 from ....compiled.vectors import (
     LANES,
     aligned_zeros,
+    as_integers,
     at_least,
     bit_count,
     conj,
     gather,
+    lane_numbers,
     largest_part,
     load,
     lowest_bit,
     maximum,
+    multiply_add,
     peak,
     power,
     quotient,
+    real_part,
     root,
     shuffle,
     splat,
     store,
     walsh,
     where_at_least,
+    where_greater,
 )
 from ..core.transforms import walsh_hadamard
 
@@ -110,6 +115,45 @@ def list_search(
     return count
 
 
+@kernel
+def greedy_search(paths: Written[Paths], order_set: int, synchronous: bool) -> int:
+    """As `list_search` on one stream for one chirp, but each first path goes on alone.
+
+    That needs no selection across the lanes, and is enough for a chirp that stands out.
+    """
+    start_paths(paths, 1, order_set)
+    m, spectrum, energies = len(paths.parents), paths.spectrum, splat(0.0)
+    row = paths.sequences[(m - 1) & 1, 0]
+    for position in range(m - 1, -1, -1):
+        half = LANES << position
+        for at in range(0, half, LANES):
+            store(spectrum, at, load(row, half + at) * conj(load(row, at)))
+        walsh_hadamard(spectrum, half, LANES)
+        highest, chosen, best = splat(-1.0), splat(0.0), splat(0j)
+        for pattern in range(1 << position):
+            value = load(spectrum, pattern * LANES)
+            gain = largest_part(value) if synchronous else power(value)
+            chosen = where_greater(gain, highest, pattern, chosen)
+            best, highest = where_greater(gain, highest, value, best), maximum(gain, highest)
+        if synchronous:
+            real = real_part(best) + 0j
+            best = where_greater(power(real), power(best - real), real, best - real)
+        size = root(power(best + 1e-15) + 1e-37)
+        rotation, patterns = (best + 1e-15) * quotient(1.0, size), as_integers(chosen)
+        energies += size
+        store(paths.parents[position], 0, lane_numbers())
+        store(paths.patterns[position], 0, patterns)
+        store(paths.rotations[position], 0, rotation)
+        for j in range(1 << position):
+            upper = load(row, half + j * LANES) * walsh(patterns, j)
+            store(row, j * LANES, multiply_add(upper, conj(rotation), load(row, j * LANES)))
+    lane = lowest_bit(at_least(energies, peak(energies))) & LANES - 1
+    paths.parents[0, 0], paths.patterns[0, 0] = lane, 0
+    for part in range(2):
+        paths.rotations[0, part, 0] = paths.rotations[0, part, lane]
+    return 1
+
+
 @inline_kernel
 def start_paths(paths: Written[Paths], streams: int, order_set: int) -> None:
     """Eight paths, each with the streams' entries in its own order of the bits."""
@@ -135,7 +179,8 @@ def correlate_halves(sequences: np.ndarray, half: int, out: Written[np.ndarray])
 def select_best(metrics: np.ndarray, limit: int, least: float, chosen: Written[np.ndarray]) -> int:
     """Put the places of the largest metrics, at most `limit`, in `chosen`; returns how many.
 
-    None is below the share `least` of the best. Bisecting on the cut has no branches to mispredict, which makes it quicker than a sort.
+    None is below the share `least` of the best. Bisecting on the cut has no branches to
+    mispredict, which makes it quicker than a sort.
     """
     best = splat(0.0)
     for at in range(0, len(metrics), LANES):

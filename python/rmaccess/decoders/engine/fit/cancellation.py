@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....compiled.antenna_loops import inner, set_multiple, set_sum, set_zero
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
 from ....compiled.vectors import LANES, aligned_zeros, load, store
-from ..core.algebra import TINY, add_outer, energy, inner, magnitude, project, squared, unit
+from ..core.algebra import TINY, add_outer, angle_of, energy, magnitude, project, unit
 from ..core.found import Found
 from ..core.model import Model
 from ..core.residual import Residual, project_out
@@ -28,11 +29,11 @@ _GAP_PER_ANTENNA, _GAP_SPARE = 2, 3
 
 class CancelScratch(NamedTuple):
     pattern: np.ndarray  # row
-    fitted: np.ndarray  # (2, antennas) a term's new gains in each copy
+    fitted: np.ndarray  # (3, antennas) a term's new gains in each copy, and their difference
 
 
 def new_cancel_scratch(antennas: int, size: int) -> CancelScratch:
-    return CancelScratch(aligned_zeros(2, size), np.zeros((2, antennas), complex))
+    return CancelScratch(aligned_zeros(2, size), np.zeros((3, antennas), complex))
 
 
 @inline_kernel
@@ -57,8 +58,8 @@ def write_pattern(
 def fit_gains(Y: np.ndarray, pattern: np.ndarray, share: float, out: Written[np.ndarray]) -> None:
     """Least squares, for a pattern that has `share` of its full energy."""
     project(Y, pattern, out)
-    for antenna in range(len(out) if share < 1 else 0):
-        out[antenna] *= 1 / max(share, LEAST_SHARE)
+    if share < 1:
+        set_multiple(out, 1 / max(share, LEAST_SHARE), out)
 
 
 @inline_kernel
@@ -84,7 +85,7 @@ def put_back(
             write_pattern(model, residual, slot, found.signatures[index, copy], term, pattern)
             gains = found.gains[term, index, copy]
             residual.slots[slot].energy = add_outer(residual.rows[slot], 1.0, gains, pattern)
-            gains[:] = 0
+            set_zero(gains)
 
 
 @kernel
@@ -105,8 +106,7 @@ def touch_up(
         fit_gains(Y, pattern, share, correction)
         residual.slots[slot].energy = add_outer(Y, -1.0, correction, pattern)
         gains = found.gains[term, index, copy]
-        for antenna in range(len(gains)):
-            gains[antenna] += correction[antenna]
+        set_sum(gains, 1.0, gains, 1.0, correction)
     note_change(found, slot, before, residual)
 
 
@@ -134,11 +134,13 @@ def cancel(
     for term in range(device.terms - 1, 0, -1):
         evidence = fit_term(model, residual, found, index, term, levels, scratch)
         if evidence < significant and term == device.terms - 1:
-            fitted[:] = 0
+            for copy in range(model.copies):
+                set_zero(fitted[copy])
             device.terms, may_grow = term, False
         replace_gains(model, index, term, residual, found, scratch)
     while may_grow and device.terms < len(found.gains):
-        found.gains[device.terms, index, :] = 0
+        for copy in range(model.copies):
+            set_zero(found.gains[device.terms, index, copy])
         if fit_term(model, residual, found, index, device.terms, levels, scratch) < significant:
             break
         replace_gains(model, index, device.terms, residual, found, scratch)
@@ -165,8 +167,7 @@ def fit_term(
         slot = found.devices[index].slots[copy]
         share = write_pattern(model, residual, slot, found.signatures[index, copy], term, pattern)
         fit_gains(residual.rows[slot], pattern, share, fitted)
-        for antenna in range(len(gains)):
-            fitted[antenna] += gains[antenna]
+        set_sum(fitted, 1.0, fitted, 1.0, gains)
         evidence += share * pattern.shape[1] * inner(fitted, fitted).real / levels[copy]
     return evidence
 
@@ -186,30 +187,27 @@ def replace_gains(
         slot, fitted = found.devices[index].slots[copy], scratch.fitted[copy]
         write_pattern(model, residual, slot, found.signatures[index, copy], term, pattern)
         gains = found.gains[term, index, copy]
-        for antenna in range(len(gains)):
-            fitted[antenna], gains[antenna] = fitted[antenna] - gains[antenna], fitted[antenna]
-        residual.slots[slot].energy = add_outer(residual.rows[slot], -1.0, fitted, pattern)
+        set_sum(gains, 1.0, fitted, -1.0, gains)
+        residual.slots[slot].energy = add_outer(residual.rows[slot], -1.0, gains, pattern)
+        set_multiple(gains, 1.0, fitted)
 
 
 @kernel
 def share_between_copies(
     levels: tuple[float, float], size: int, gains: Written[np.ndarray], device: Written[Any]
 ) -> None:
-    """Pull the copies' gains (2, antennas) together, as far as noise explains their difference.
+    """Pull the copies' gains[0] and gains[1] together, as far as noise explains their difference.
 
     The oscillator may turn the channel between the slots, and motion may change it.
     """
-    first, second, noise = gains[0], gains[1], (levels[0] + levels[1]) / size
+    first, second, gap, noise = gains[0], gains[1], gains[2], (levels[0] + levels[1]) / size
     overlap = inner(first, second)
-    device.rotation = np.arctan2(overlap.imag, overlap.real)
+    device.rotation = angle_of(overlap)
     device.rotation_variance = noise / (2 * magnitude(overlap) + TINY)
     rotation = unit(overlap) if device.rotation**2 > _TURNED * device.rotation_variance else 1 + 0j
-    difference = 0.0
-    for antenna in range(len(first)):
-        difference += squared(second[antenna] - rotation * first[antenna])
+    set_sum(gap, 1.0, second, -rotation, first)
+    difference = inner(gap, gap).real
     explained = (_GAP_PER_ANTENNA * len(first) + _GAP_SPARE) * noise
     pull = min(1.0, explained / (difference + TINY)) / (levels[0] + levels[1])
-    for antenna in range(len(first)):
-        gap = pull * (second[antenna] - rotation * first[antenna])
-        first[antenna] += gap * rotation.conjugate() * levels[0]
-        second[antenna] -= gap * levels[1]
+    set_sum(first, 1.0, first, pull * levels[0] * rotation.conjugate(), gap)
+    set_sum(second, 1.0, second, -pull * levels[1], gap)

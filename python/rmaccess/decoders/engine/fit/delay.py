@@ -27,7 +27,7 @@ from ....compiled.vectors import (
     total,
     walsh,
 )
-from ..core.algebra import squared, unit
+from ..core.algebra import angle_of, squared, unit
 from ..core.model import MAX_M
 
 _QUARTER = np.pi / 2
@@ -65,7 +65,7 @@ def measure_phases(flat: np.ndarray, phasors: np.ndarray, phases: Written[np.nda
         difference = np.complex128(total(signed))
         correction = unit((whole - difference) * (whole + difference).conjugate())
         turn = phasors[bit] * correction
-        phases[bit] = np.arctan2(turn.imag, turn.real)
+        phases[bit] = angle_of(turn)
         kept *= (1 + correction.real) / 2
     return 1 / max(kept, _LEAST_KEPT)
 

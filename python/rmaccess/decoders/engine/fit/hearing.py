@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....compiled.antenna_loops import inner, set_sum
 from ....compiled.kernels import Written, inline_kernel, kernel
 from ....compiled.vectors import LANES, aligned_zeros, conj, load, splat, store
-from ..core.algebra import TINY, beamform, correlate, energy, inner, magnitude, squared, unit
+from ..core.algebra import TINY, beamform, correlate, energy, magnitude, squared, unit
 from ..core.found import Found, soaked_share
 from ..core.model import Model
 from ..core.residual import Residual, levels_of, open_share, open_size
@@ -87,8 +88,7 @@ def pool_gains(
 ) -> None:
     """The two copies' gains, turned to agree and weighed by their slots' levels."""
     turn, weight = unit(inner(second, first)), levels[0] / (levels[0] + levels[1])
-    for antenna in range(len(out)):
-        out[antenna] = (1 - weight) * first[antenna] + weight * turn * second[antenna]
+    set_sum(out, 1 - weight, first, weight * turn, second)
 
 
 @inline_kernel
@@ -113,7 +113,9 @@ def hear_copy(
     steer(residual.rows[slot], hearing.target, loading, steps, beam, hearing.steering)
     beamform(residual.rows[slot], beam, heard)
     # The other devices' gains, the nulls and its own gains have all been fitted to this reading.
-    visible = (1 - soaked_share(found, slot)) * (1 - nulls * (antennas - 1) / size / (1 + shrinkage))
+    visible = (1 - soaked_share(found, slot)) * (
+        1 - nulls * (antennas - 1) / size / (1 + shrinkage)
+    )
     visible *= 1 - (antennas - 1) / max(device.strength, 1.0)
     record.visible = max(visible, _LEAST_VISIBLE)
     record.share = open_share(residual, slot, chirp)

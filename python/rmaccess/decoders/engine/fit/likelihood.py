@@ -16,6 +16,7 @@ from ....compiled.vectors import LANES, aligned_zeros, load, splat, store, total
 from ..core.algebra import (
     TINY,
     add_scaled,
+    angle_of,
     energy,
     phasor,
     project,
@@ -166,7 +167,7 @@ def centre_of_power(rows: np.ndarray) -> float:
                 summed += load(rows[antenna], n)
             here = complex(total(summed))
             turn, previous = turn + previous * here.conjugate(), here
-    return np.arctan2(turn.imag, turn.real) / block
+    return angle_of(turn) / block
 
 
 @kernel

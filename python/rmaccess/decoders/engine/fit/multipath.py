@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....compiled.antenna_loops import inner
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
 from ....compiled.vectors import LANES, aligned_zeros, conj, load, splat, store
-from ..core.algebra import TINY, add_outer, inner, magnitude, unit
+from ..core.algebra import TINY, add_outer, magnitude, unit
 from ..core.chirps import add_turns, packed_turns
 from ..core.found import RIVALS, Found, are_paths_of_one
 from ..core.model import Model

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....compiled.antenna_loops import set_zero
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
 from ....compiled.vectors import aligned_zeros
 from ..core.algebra import wrapped
@@ -163,7 +164,7 @@ def cancel_afresh(
     device.status, device.terms = UNREAD, 1
     write_signatures(model, device, found.signatures[index], scratch.signature)
     for copy in range(model.copies):
-        found.gains[0, index, copy] = 0
+        set_zero(found.gains[0, index, copy])
         touch_up(model, index, copy, residual, found, scratch.cancel)
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....compiled.antenna_loops import inner, set_multiple, set_sum
 from ....compiled.kernels import Scratch, Written, kernel
 from ....compiled.vectors import aligned_zeros
-from ..core.algebra import TINY, beamform, inner, normalise, project
+from ..core.algebra import TINY, beamform, normalise, project
 
 _CONVERGED = 1e-3  # squared error left, of a unit target; the covariance is far less exact
 
@@ -40,23 +41,21 @@ def steer(
     """
     remainder, direction, product = scratch.remainder, scratch.direction, scratch.product
     scale = 1 / np.sqrt(inner(target, target).real + TINY)
-    for antenna in range(len(Y)):
-        remainder[antenna] = direction[antenna] = scale * target[antenna]
-        beam[antenna] = 0 if steps else direction[antenna]
+    set_multiple(beam, 0.0 if steps else scale, target)
+    if not steps:
+        return
+    set_multiple(remainder, scale, target)
+    set_multiple(direction, scale, target)
     size = 1.0
     for _ in range(steps):
         beamform(Y, direction, scratch.heard)
         project(Y, scratch.heard, product)
-        for antenna in range(len(Y)):
-            product[antenna] += loading * direction[antenna]
+        set_sum(product, 1.0, product, loading, direction)
         stride = size / (inner(direction, product).real + TINY)
-        for antenna in range(len(Y)):
-            beam[antenna] += stride * direction[antenna]
-            remainder[antenna] -= stride * product[antenna]
+        set_sum(beam, 1.0, beam, stride, direction)
+        set_sum(remainder, 1.0, remainder, -stride, product)
         previous, size = size, inner(remainder, remainder).real
         if size < _CONVERGED:
             break
-        for antenna in range(len(Y)):
-            direction[antenna] = remainder[antenna] + size / previous * direction[antenna]
-    if steps:
-        normalise(beam)
+        set_sum(direction, 1.0, remainder, size / previous, direction)
+    normalise(beam)

@@ -42,6 +42,7 @@ class Rules(NamedTuple):
     crowd: int
     refit_ratio: float
     passes: int
+    review_ratio: float
     levels: Levels
     prior: np.ndarray  # of each delay profile, until the frame has shown its own
 
@@ -66,6 +67,7 @@ def new_rules(
         math.ceil(effort.crowd * fmt.subcarriers),
         float(effort.refit_ratio),
         int(effort.passes),
+        float(effort.review_ratio),
         levels,
         prior,
     )

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....compiled.antenna_loops import inner
 from ....compiled.kernels import Scratch, Written, kernel
-from ..core.algebra import inner
 from ..core.found import Found
 from ..core.model import Model
 from ..core.residual import Residual
 from ..core.stopwatch import BEAMS, SCREEN, SEARCH, charge
 from ..find.beams import dominant_streams, mix_streams
 from ..find.screen import ScreenScratch, best_candidate, new_screen_scratch
-from ..find.search import Paths, list_search, new_paths
+from ..find.search import Paths, greedy_search, list_search, new_paths
 from .agenda import Agenda, Rules
 
 _SEEDS_PER_SLOT = 4096  # more than a slot has searches, so that no two share their random beams
@@ -61,9 +61,12 @@ def search_slot(
         1 if attempt.mixed else len(streams),
         progress.searches % len(paths.orders),
     )
-    count = list_search(
-        paths, searched, order_set, attempt.width, attempt.candidates, model.synchronous
-    )
+    if attempt.width == 1:
+        count = greedy_search(paths, order_set, model.synchronous)
+    else:
+        count = list_search(
+            paths, searched, order_set, attempt.width, attempt.candidates, model.synchronous
+        )
     charge(agenda.stopwatch, SEARCH)
     needed = rules.levels.screen
     strength = best_candidate(

@@ -43,7 +43,9 @@ def dig(
         charge(agenda.stopwatch, WIDE)
         for index in range(min(count, len(found.devices) - found.used[0])):
             device = found.devices[found.used[0]]
-            read_wide_path(table, paths, index, device.couplings[: model.m], device.phasors[: model.m])
+            read_wide_path(
+                table, paths, index, device.couplings[: model.m], device.phasors[: model.m]
+            )
             strength = try_candidate(model, rules, residual, slot, device, scratch.find.screen)
             charge(agenda.stopwatch, SCREEN)
             if strength > 0:

@@ -11,6 +11,7 @@ from ..accept.contest import is_brief, loses_to_neighbour
 from ..accept.twins import find_twin
 from ..core.found import (
     DROPPED,
+    READ,
     UNSETTLED,
     Found,
     are_paths_of_one,
@@ -23,7 +24,8 @@ from ..core.found import (
 from ..core.model import Model
 from ..core.residual import Residual, energies_of, levels_of
 from ..core.stopwatch import REFIT, TOUCH_UP, charge
-from ..fit.cancellation import note_change, put_back, touch_up
+from ..fit.cancellation import cancel, note_change, put_back, touch_up
+from ..fit.frequency import has_turned
 from ..fit.multipath import read_over_multipath
 from ..fit.refit import FitScratch, cancel_afresh, cancel_over_multipath, refit
 from .agenda import Agenda, Rules, reopen
@@ -31,6 +33,7 @@ from .scratch import StageScratch
 
 _STAYS = 0.8  # share of the cancel level; without the slack a device would come and go for ever
 _BEYOND_DOUBT = 40  # nats over multipath, which no quieter slot will overturn
+_SURE = 16  # nats over a flat channel
 _NEWS = 0.5  # share of the level at which a costly reading is worth repeating
 _MUCH_QUIETER = 0.75  # share of its energy at which a slot is worth searching again
 
@@ -142,9 +145,30 @@ def review_all(
     scratch: Scratch[FitScratch],
 ) -> None:
     for index in range(found.used[0]):
-        if found.devices[index].status != DROPPED:
+        device = found.devices[index]
+        if is_settled(rules, residual, device):
+            fall, levels = fall_since_read(residual, device), levels_of(residual, device.slots)
+            cancel(model, index, levels, False, residual, found, scratch.cancel)
+            device.strength, device.read_level = device.strength * fall, device.read_level / fall
+        elif device.status != DROPPED:
             review(model, rules, index, residual, found, agenda, scratch)
     charge(agenda.stopwatch, REFIT)
+
+
+@inline_kernel
+def fall_since_read(residual: Residual, device: Any) -> float:
+    """The factor by which its slots' level has fallen."""
+    levels = levels_of(residual, device.slots)
+    return device.read_level * (1 / levels[0] + 1 / levels[1])
+
+
+@inline_kernel
+def is_settled(rules: Rules, residual: Residual, device: Any) -> bool:
+    """Whether it is a plain device, so sure that another reading would tell nothing new."""
+    is_plain = not (device.profile or device.looks_spread or device.is_brief or has_turned(device))
+    is_sure = device.margin > _SURE and device.strength > rules.levels.report_alone + _SURE
+    is_current = device.status == READ and fall_since_read(residual, device) < rules.review_ratio
+    return is_plain and is_sure and is_current
 
 
 @inline_kernel
@@ -203,9 +227,7 @@ def settle(
             continue
         index = found.members[slot, position]
         device = found.devices[index]
-        levels = levels_of(residual, device.slots)
-        fallen = device.read_level * (1 / levels[0] + 1 / levels[1])
-        if device.status == UNSETTLED or fallen > rules.refit_ratio:
+        if device.status == UNSETTLED or fall_since_read(residual, device) > rules.refit_ratio:
             review(model, rules, index, residual, found, agenda, scratch)
             charge(agenda.stopwatch, REFIT)
         else:
