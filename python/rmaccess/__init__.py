@@ -2,7 +2,7 @@
 
 from . import _bundled  # noqa: F401  first, since the rest may need what it provides
 from ._moved import old_module as __getattr__  # noqa: F401
-from .channel import Channel, Device, DeviceList, EqualSnr, Field, Impairments, Neighbour
+from .channel import Channel, Device, DeviceList, EqualSnr, Field, Impairments, Measured, Neighbour
 from .channel.metrics import Score, score
 from .decoders import make_decoder
 from .decoders.base import Decoder, Detections
@@ -10,6 +10,7 @@ from .publishing.records import to_records
 from .receiving.library import decode_recording, read_recording, write_recording
 from .support.errors import InputError
 from .support.version import __version__ as __version__
+from .waveform.antenna_array import AntennaArray
 from .waveform.chirp import Chirps, chirp_sequence
 from .waveform.encoder import encode, read_payloads, transmit
 from .waveform.format import Format
@@ -17,6 +18,7 @@ from .waveform.messages import Messages
 from .waveform.ofdm import demodulate, modulate
 
 __all__ = [
+    "AntennaArray",
     "Channel",
     "Chirps",
     "Decoder",
@@ -28,6 +30,7 @@ __all__ = [
     "Format",
     "Impairments",
     "InputError",
+    "Measured",
     "Messages",
     "Neighbour",
     "Score",

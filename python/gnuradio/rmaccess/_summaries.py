@@ -23,7 +23,10 @@ def to_summary(
         "payloads": (pmt.init_u8vector, np.frombuffer(payloads, np.uint8)),
         "in_cell": (pmt.init_u8vector, messages.in_cell.astype(np.uint8)),
         "symbols": (pmt.init_s32vector, placed_symbols(fmt, messages.chirps)),
-        "h": (pmt.init_c32vector, messages.h),
+        "h": (
+            pmt.init_c32vector,
+            messages.h if isinstance(messages.h, np.ndarray) else np.empty(0),
+        ),
         "delta": (pmt.init_f32vector, messages.delta),
         "snr_db": (pmt.init_f32vector, messages.snr_db),
     }

@@ -2,6 +2,7 @@
 
 from .channel import DELAY_MODELS, Channel
 from .impairments import Impairments
+from .measured import Measured
 from .neighbours import Neighbour
 from .populations import Device, DeviceList, Draw, EqualSnr, Field, Population
 
@@ -14,6 +15,7 @@ __all__ = [
     "EqualSnr",
     "Field",
     "Impairments",
+    "Measured",
     "Neighbour",
     "Population",
 ]

@@ -10,23 +10,27 @@ import numpy as np
 
 from ..support.checks import real_number, whole_number
 from ..support.errors import InputError
-from ..waveform.chirp import placed_sequences
+from ..waveform.antenna_array import as_array
 from ..waveform.encoder import encode, payload_value, random_payloads
 from ..waveform.format import MAX_ANTENNAS, Format
 from ..waveform.messages import Messages, mean_power
 from ..waveform.ofdm import demodulate, wrap
 from .emissions import Emitter
+from .gaussians import rayleigh
 from .impairments import Impairments
+from .links import Links, Setting
+from .measured import Measured
 from .neighbours import as_neighbours
 from .populations import Device, DeviceList, Draw, Population
-from .propagation import Path, add_stream, add_symbols
 from .radio import Radio
+from .superposition import Superposition
 from .transmitters import draw_transmitters, filter_poles
 
 DELAY_MODELS = ("physical", "circle")
 _PAPER_MAX_DELAY = 0.15  # of a symbol: 10 microseconds at 15 kHz
-_DOPPLER_RAYS = 6
-_RADIO_SEEDS, _NEIGHBOUR_SEEDS = 3, 4  # 0 to 2 are the devices, the paths and the noise
+_DEVICE_SEEDS, _PATH_SEEDS, _NOISE_SEEDS, _RADIO_SEEDS, _NEIGHBOUR_SEEDS, _DIRECTION_SEEDS = range(
+    6
+)
 
 
 class Channel:
@@ -38,11 +42,15 @@ class Channel:
     noise_power: per subcarrier and antenna; every SNR refers to it.  noise: false leaves it out.
     transmitters: a Device for each stream that `next_frame` will be given.
     lead: samples before each frame in which the population is silent, as for a beacon.
+    access_point: channels that differ only in this, and in where their Field is heard, carry the
+        same messages, each over its own paths and in its own noise.
 
     `population` may be replaced between frames.
     """
 
-    _neighbours: Sequence[Emitter] = ()  # for channels that were pickled without any
+    # For channels that were pickled without them.
+    _neighbours: Sequence[Emitter] = ()
+    _access_point = 0
 
     def __init__(
         self,
@@ -58,6 +66,7 @@ class Channel:
         transmitters: Sequence[Device] = (),
         lead: int = 0,
         seed: int = 0,
+        access_point: int = 0,
     ) -> None:
         if delays not in DELAY_MODELS:
             raise InputError(f"delays must be one of {', '.join(DELAY_MODELS)}, not {delays!r}")
@@ -74,16 +83,19 @@ class Channel:
         self._transmitters = tuple(transmitters)
         self._lead = whole_number("lead", lead, 0)
         self._seed = whole_number("seed", seed, 0)
+        self._access_point = whole_number("access_point", access_point, 0)
         self._frames = 0
         self._spill = np.zeros((self.antennas, 0), np.complex64)
         self._radio = self._new_radio()
         filter_poles(fmt, self._impairments)  # so that a bad cutoff fails now
+        as_array(self._impairments.array, self.antennas)
         self._neighbours = [
-            Emitter(fmt, neighbour, self.antennas, [self._seed, number, _NEIGHBOUR_SEEDS])
+            Emitter(fmt, neighbour, self.antennas, self._own_seed(number, _NEIGHBOUR_SEEDS))
             for number, neighbour in enumerate(as_neighbours(self._impairments.neighbours))
         ]
         listed = population.devices if isinstance(population, DeviceList) else ()
-        for device in (*self._transmitters, *listed):
+        examples = population.examples if isinstance(population, Measured) else ()
+        for device in (*self._transmitters, *listed, *examples):
             self._check_device(device)
 
     def trial(self, index: int = 0) -> tuple[np.ndarray, Messages]:
@@ -133,6 +145,9 @@ class Channel:
             raise InputError(
                 f"a device's h must have one gain for each of {self.antennas} antennas"
             )
+        device.check_paths(self.fmt, self.antennas)
+        if device.azimuth is not None and not self._impairments.array:
+            raise InputError("a device's azimuth needs an array in the impairments")
         if device.delay is not None and not self._circle:
             real_number("a physical delay in seconds", device.delay, 0, self.fmt.frame_seconds)
         if device.payload is not None:
@@ -142,15 +157,14 @@ class Channel:
         self, index: int, streams: Sequence[np.ndarray], carried: Sequence[Sequence[int]]
     ) -> tuple[np.ndarray, Messages]:
         """One frame at the antennas, with the tail that delays push past its end."""
-        fmt, lead, own = self.fmt, self._lead, len(streams)
+        fmt, own = self.fmt, len(streams)
         # Separate generators keep a frame's devices and noise the same under any impairment.
-        device_rng, path_rng, noise_rng = (
-            np.random.default_rng([self._seed, index, part]) for part in range(3)
-        )
-        draw = DeviceList(self._transmitters[:own], self.population).draw(device_rng)
-        direct = self._direct_path(draw, device_rng)
-        paths = self._scatter(direct, draw, path_rng)
-        background = random_payloads(fmt, len(draw.snr) - own, device_rng)
+        rng = np.random.default_rng([self._seed, index, _DEVICE_SEEDS])
+        draw = DeviceList(self._transmitters[:own], self.population).draw(rng)
+        for device in draw.fixed[own:]:
+            device.check_paths(fmt, self.antennas)
+        links = self._links(index, draw, rng)
+        background = random_payloads(fmt, len(draw.snr) - own, rng)
         for row, device in enumerate(draw.fixed[own:]):
             if device.payload is not None:
                 background[row] = payload_value(fmt, device.payload)
@@ -160,111 +174,54 @@ class Channel:
             np.arange(own, len(draw.snr)),
         ).astype(int)
         chirps = encode(fmt, payloads)
-        positions, sequences = placed_sequences(fmt, chirps)
-
-        streamed = len(payloads) - len(background)
-        air = self._superpose(index, paths, streams, positions[streamed:], sequences[streamed:])
-        self._add_noise_and_neighbours(index, air[:, : lead + fmt.frame_samples], noise_rng)
-
-        h = self._gain_at([path.take(senders) for path in paths], positions[:, 0])
-        if streamed:  # h includes the amplitude that the stream gave the chirp
-            symbols = demodulate(fmt, np.asarray(streams)[:, lead:])
-            seen = symbols[senders[:streamed], positions[:streamed, 0]]
-            h[:streamed] *= (seen * sequences[:streamed, 0].conj()).mean(axis=1, keepdims=True)
-        in_cell = mean_power(h) > (self.noise_power if draw.has_cell_edge else -1)
-        in_cell[senders < len(draw.fixed)] = True
-        delta = wrap(2 * np.pi * fmt.spacing * (direct.delay + direct.cyclic_delay))
-        no_confidence = np.full(len(payloads), np.nan)
-        return air, Messages(
-            payloads, chirps, h, delta[senders], direct.cfo_hz[senders], in_cell, no_confidence,
-            self.noise_power,
-        )  # fmt: skip
-
-    def _superpose(
-        self,
-        index: int,
-        paths: list[Path],
-        streams: Sequence[np.ndarray],
-        positions: np.ndarray,
-        sequences: np.ndarray,
-    ) -> np.ndarray:
-        """The streams, which have the paths' first rows, and the other devices' symbols."""
-        fmt, lead, others = self.fmt, self._lead, slice(len(streams), None)
         rng = np.random.default_rng([self._seed, index, _RADIO_SEEDS])
-        radios = draw_transmitters(fmt, self._impairments, len(paths[0].h), rng)
-        tail = math.ceil(max(path.delay.max(initial=0) for path in paths) * fmt.sample_rate)
-        length = lead + fmt.frame_samples + tail + (radios.tail if radios else 0)
-        air = np.zeros((self.antennas, length), np.complex64)
-        for path in paths:
-            theirs = radios and radios.take(others)
-            add_symbols(fmt, air[:, lead:], path.take(others), positions, sequences, theirs)
-            for row, stream in enumerate(streams):
-                one = slice(row, row + 1)
-                add_stream(fmt, air, path.take(one), stream, lead, radios and radios.take(one))
-        return air
+        radios = draw_transmitters(fmt, self._impairments, len(draw.snr), rng)
+        air, h = Superposition(fmt, links, senders, chirps, streams, self._lead).run(
+            self.antennas, radios
+        )
+        rng = np.random.default_rng(self._own_seed(index, _NOISE_SEEDS))
+        self._add_noise_and_neighbours(index, air[:, : self._lead + fmt.frame_samples], rng)
+
+        in_cell = mean_power(h) > (self.noise_power if draw.has_cell_edge else -1)
+        is_listed = [not device.has_paths for device in draw.fixed] + [False]
+        in_cell |= np.array(is_listed)[np.minimum(senders, len(draw.fixed))]
+        delta = wrap(2 * np.pi * fmt.spacing * links.delay)
+        sent = Messages(
+            payloads, chirps, h, delta[senders], links.cfo_hz[senders], in_cell,
+            np.full(len(payloads), np.nan), self.noise_power,
+        )  # fmt: skip
+        if self._impairments.array:
+            azimuth, elevation = np.hstack([links.directions(k) for k in range(len(links.chunks))])
+            sent = replace(sent, azimuth=azimuth[senders], elevation=elevation[senders])
+        return air, sent
+
+    def _own_seed(self, index: int, part: int) -> list[int]:
+        """For what each access point has of its own."""
+        return [self._seed, index, part, *[self._access_point] * (self._access_point > 0)]
+
+    def _links(self, index: int, draw: Draw, rng: np.random.Generator) -> Links:
+        setting = Setting(
+            self.fmt,
+            self.antennas,
+            self.noise_power,
+            self._impairments,
+            self._circle,
+            self._max_delay,
+        )
+        seeds = self._own_seed(index, _PATH_SEEDS), self._own_seed(index, _DIRECTION_SEEDS)
+        links = Links(setting, draw, rng, seeds)
+        if self._access_point:  # it shares with the first only what belongs to the devices
+            rng = np.random.default_rng(self._own_seed(index, _DEVICE_SEEDS))
+            cfo_hz, links = links.cfo_hz, Links(setting, draw, rng, seeds)
+            links.cfo_hz = cfo_hz
+        return links
 
     def _add_noise_and_neighbours(
         self, index: int, air: np.ndarray, rng: np.random.Generator
     ) -> None:
         if self._noise:
-            air += math.sqrt(self.noise_power * self.fmt.oversample) * _rayleigh(rng, *air.shape)
+            air += math.sqrt(self.noise_power * self.fmt.oversample) * rayleigh(rng, *air.shape)
         for neighbour in self._neighbours:
             air += math.sqrt(self.noise_power) * neighbour.samples(
                 index * air.shape[1], air.shape[1]
             )
-
-    def _direct_path(self, draw: Draw, rng: np.random.Generator) -> Path:
-        count, amplitude = len(draw.snr), np.sqrt(draw.snr * self.noise_power)
-        h = amplitude[:, None] * _rayleigh(rng, count, self.antennas)
-        low, high = (-0.5, 0.5) if self._circle else (0, self._max_delay * self.fmt.spacing)
-        delay = rng.uniform(low, high, count) / self.fmt.spacing * (not self.fmt.synchronous)
-        cfo_hz = rng.uniform(-1, 1, count) * self._impairments.cfo_hz
-        for row, device in enumerate(draw.fixed):
-            if device.h is not None:
-                h[row] = device.h
-            elif not device.fading:
-                h[row] = amplitude[row] * np.exp(1j * np.angle(h[row]))
-            if device.delay is not None:
-                delay[row] = device.delay
-            if device.cfo_hz is not None:
-                cfo_hz[row] = device.cfo_hz
-        none = np.zeros(count)
-        return Path(h, cfo_hz, none, delay) if self._circle else Path(h, cfo_hz, delay, none)
-
-    def _scatter(self, direct: Path, draw: Draw, rng: np.random.Generator) -> list[Path]:
-        """The direct path and the later taps, each split into rays if there is Doppler."""
-        taps, doppler_hz = self._impairments.later_paths, self._impairments.doppler_hz
-        share = 1 / math.sqrt(1 + sum(10 ** (gain / 10) for _, gain in taps))
-        mean_amplitude = share * np.sqrt(draw.snr * self.noise_power)[:, None]
-        for row, device in enumerate(draw.fixed):
-            if device.h is not None:
-                mean_amplitude[row] = share * np.sqrt(mean_power(direct.h[row]))
-        paths = []
-        for tap, (late, gain_db) in enumerate([(0.0, 0.0), *taps]):
-            amplitude = mean_amplitude * 10 ** (gain_db / 20)
-            h = amplitude * _rayleigh(rng, *direct.h.shape) if tap else direct.h * share
-            path = direct._replace(h=h, delay=direct.delay + late)
-            if not doppler_hz:
-                paths.append(path)
-                continue
-            # Independent Gaussian rays, conditioned on their sum at the frame's start being h.
-            rays = amplitude * _rayleigh(rng, _DOPPLER_RAYS, *h.shape) / math.sqrt(_DOPPLER_RAYS)
-            rays += (h - rays.sum(axis=0)) / _DOPPLER_RAYS
-            shifts = doppler_hz * np.cos(rng.uniform(0, np.pi, rays.shape[:2]))
-            paths += [
-                path._replace(h=ray, cfo_hz=path.cfo_hz + shift)
-                for ray, shift in zip(rays, shifts, strict=True)
-            ]
-        return paths
-
-    def _gain_at(self, paths: list[Path], position: np.ndarray) -> np.ndarray:
-        """All paths together, at the band's centre in the middle of the symbols at `position`."""
-        fmt = self.fmt
-        middle = (position + 1) * fmt.symbol_samples - (fmt.subcarriers * fmt.oversample + 1) / 2
-        turn = 2j * np.pi * middle / fmt.sample_rate
-        return np.sum([path.h * np.exp(turn * path.cfo_hz)[:, None] for path in paths], axis=0)
-
-
-def _rayleigh(rng: np.random.Generator, *shape: int) -> np.ndarray:
-    parts = rng.standard_normal((*shape, 2), np.float32) * np.float32(0.5**0.5)
-    return parts.view(np.complex64)[..., 0]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ..support.checks import real_number, whole_number
 from ..support.errors import InputError
+from ..waveform.antenna_array import AntennaArray
 from .neighbours import Neighbour, as_neighbours
 from .profiles import profile_taps
 
@@ -21,6 +22,15 @@ class Impairments:
         at each antenna, and the mean power of all the paths together stays the same.
     profile: 3GPP's taps instead: "EPA", "EVA", "ETU", "TDL-A" or "TDL-C".
     delay_spread: the RMS of the last two, in seconds; by default 100e-9.
+
+    Of the antennas, which otherwise fade independently:
+
+    array: an `AntennaArray`, or text such as "line", "line:0.4" or "4x2". Each device then has a
+        direction, within 60 degrees of broadside and, for a planar array, 20 of the level.
+    rician_db: the first path's line of sight over its scattered power. By default it is all line
+        of sight, or with an angular spread all scattered.
+    angular_spread: the deviation of the scattered rays about that direction, in degrees. By
+        default they come from all round.
 
     Of each device's radio:
 
@@ -58,6 +68,9 @@ class Impairments:
     filter_order: int = 0
     filter_hz: float | None = None
     neighbours: str | Sequence[Neighbour] = ()
+    array: str | AntennaArray | None = None
+    rician_db: float | None = None
+    angular_spread: float | None = None
 
     def __post_init__(self) -> None:
         real_number("cfo_hz", self.cfo_hz, 0)
@@ -71,9 +84,14 @@ class Impairments:
             ("clip_db", 200),
             ("backoff_db", 200),
             ("iq_image_db", 0),
+            ("rician_db", 200),
         ):
             if getattr(self, name) is not None:
                 real_number(name, getattr(self, name), -200, highest)
+        if self.angular_spread is not None:
+            real_number("angular_spread", self.angular_spread, 0, 180)
+        if not self.array and (self.rician_db, self.angular_spread) != (None, None):
+            raise InputError("rician_db and angular_spread need an array, such as 'line'")
         order = whole_number("filter_order", self.filter_order, 0, 10)
         if (
             self.filter_hz is not None
@@ -98,6 +116,13 @@ class Impairments:
             raise InputError("give either a profile or taps, not both")
         object.__setattr__(self, "taps", taps)
         object.__setattr__(self, "neighbours", as_neighbours(self.neighbours))
+
+    @property
+    def sight_share(self) -> float:
+        """Of the first path's power at an array."""
+        if self.rician_db is None:
+            return float(self.angular_spread is None)
+        return 1 / (1 + 10 ** (-self.rician_db / 10))
 
     @property
     def later_paths(self) -> Sequence[tuple[float, float]]:

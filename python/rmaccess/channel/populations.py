@@ -9,8 +9,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..support.checks import real_number, whole_number
+from ..support.checks import finite_array, real_number, whole_number
 from ..support.errors import InputError
+from ..waveform.format import Format
 
 MAX_DEVICES = 1_000_000
 
@@ -22,6 +23,10 @@ class Device:
     snr_db: mean |h|**2 over the noise power.  delay: in seconds.
     fading: Rayleigh at each antenna; if false, only the phases are random.
     h: one gain per antenna, in the units of the samples; overrides snr_db and fading.
+    path_gains (antennas, paths) with path_delays (paths,), in seconds after `delay`; or response
+        (antennas, N), from the lowest subcarrier up: its own channel, which overrides those three
+        and any taps. The mean squared response is its SNR.
+    azimuth, elevation: its direction from an array, in degrees.
     """
 
     snr_db: float = 20.0
@@ -30,6 +35,11 @@ class Device:
     cfo_hz: float | None = None
     fading: bool = True
     h: Sequence[complex] | None = None
+    path_gains: np.ndarray | None = None
+    path_delays: np.ndarray | None = None
+    response: np.ndarray | None = None
+    azimuth: float | None = None
+    elevation: float | None = None
 
     def __post_init__(self) -> None:
         real_number("snr_db", self.snr_db, -200, 200)
@@ -39,6 +49,40 @@ class Device:
             real_number("cfo_hz", self.cfo_hz)
         if self.h is not None and not np.isfinite(np.asarray(self.h, complex)).all():
             raise InputError(f"h must be finite, not {self.h!r}")
+        for name in "azimuth", "elevation":
+            if getattr(self, name) is not None:
+                real_number(name, getattr(self, name), -90, 90)
+        if (self.path_gains is None) != (self.path_delays is None):
+            raise InputError("path_gains and path_delays must be given together")
+        if sum(part is not None for part in (self.h, self.path_gains, self.response)) > 1:
+            raise InputError("a device takes only one of h, path_gains and response")
+        for name in "path_gains", "response":
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, finite_array(name, getattr(self, name), 2, complex))
+        if self.path_gains is not None:
+            delays = finite_array("path_delays", self.path_delays, 1, float)
+            if len(delays) != self.path_gains.shape[1] or delays.min() < 0:
+                raise InputError("path_delays must give each path a delay of at least 0")
+            object.__setattr__(self, "path_delays", delays)
+
+    @property
+    def has_paths(self) -> bool:
+        return self.path_gains is not None or self.response is not None
+
+    def check_paths(self, fmt: Format, antennas: int) -> None:
+        for gains in self.path_gains, self.response:
+            if gains is not None and len(gains) != antennas:
+                raise InputError(f"a device's channel is for {len(gains)} antennas, not {antennas}")
+        if self.response is not None and self.response.shape[1] != fmt.subcarriers:
+            raise InputError(
+                f"a device's response has {self.response.shape[1]} subcarriers, and the format "
+                f"has {fmt.subcarriers}"
+            )
+        if self.path_delays is not None and self.path_delays.max() > fmt.frame_seconds:
+            raise InputError(
+                f"a path's delay of {self.path_delays.max():g} is longer than a frame: "
+                "delays are in seconds"
+            )
 
 
 class Draw(NamedTuple):
@@ -65,6 +109,7 @@ class Field:
 
     devices: K, exactly or as a Poisson mean.  side: in metres.  path_loss: the exponent.
     snr_db: the transmit SNR, which is the SNR at one metre.
+    heard_at: where the access point is instead, in metres from the square's centre.
     """
 
     devices: int = 1000
@@ -72,16 +117,20 @@ class Field:
     side: float = 500.0
     path_loss: float = 4.0
     snr_db: float = 60.0
+    heard_at: tuple[float, float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
         whole_number("devices", self.devices, 0, MAX_DEVICES)
         real_number("side", self.side, above=0)
         real_number("path_loss", self.path_loss, high=8, above=2)
+        if finite_array("heard_at", self.heard_at, 1, float).shape != (2,):
+            raise InputError(f"heard_at must be x and y in metres, not {self.heard_at!r}")
         real_number("snr_db", self.snr_db, -200, 200)
 
     def draw(self, rng: np.random.Generator) -> Draw:
         count = rng.poisson(self.devices) if self.poisson else int(self.devices)
-        distance = np.hypot(*rng.uniform(-self.side / 2, self.side / 2, (2, count)))
+        x, y = rng.uniform(-self.side / 2, self.side / 2, (2, count))
+        distance = np.hypot(x - self.heard_at[0], y - self.heard_at[1])
         return Draw(10 ** (self.snr_db / 10) * distance**-self.path_loss, has_cell_edge=True)
 
     def mean_in_cell(self, antennas: int) -> float:

@@ -6,28 +6,57 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..waveform.chirp import Chirps, placed_sequences, placed_symbols
 from ..waveform.format import Format
 from ..waveform.messages import mean_power
 from ..waveform.ofdm import delay_ramp, demodulate, modulate, phasors
 from .transmitters import Transmitters
 
 _BATCH_SAMPLES = 1 << 19  # bounds the memory of one batch of waveforms
+_BATCH_SEQUENCES = 1 << 22  # and of the subcarriers in hand
+_MANY_PATHS = 100  # for fewer, loading the compiled code would cost more than it saves
 
 
 class Path(NamedTuple):
-    """One path for each of n devices.
+    """n paths, each from one device.
 
     h: (n, antennas) at the frame's start.  cfo_hz: (n,).
     delay: (n,) seconds that truly pass.  cyclic_delay: (n,) seconds of phase ramp only.
+    device: (n,) whose each is, among the devices in hand.
     """
 
     h: np.ndarray
     cfo_hz: np.ndarray
     delay: np.ndarray
     cyclic_delay: np.ndarray
+    device: np.ndarray
 
     def take(self, index: np.ndarray | slice) -> Path:
         return Path(*(column[index] for column in self))
+
+
+def add_devices(
+    fmt: Format, out: np.ndarray, path: Path, chirps: Chirps, radios: Transmitters | None
+) -> None:
+    """Add the chirps (devices, sub_blocks) to out (antennas, >= frame + delay), over the paths."""
+    is_plain = not (radios or path.cfo_hz.any()) and fmt.oversample.bit_count() == 1
+    if is_plain and len(path.h) >= _MANY_PATHS:
+        from .summing import add_chirps  # imports Numba, which takes a while
+
+        lag, delta = _lag_and_ramp(fmt, path)
+        starts = placed_symbols(fmt, chirps)[path.device] * fmt.symbol_samples + lag[:, None]
+        return add_chirps(fmt, out, chirps, path.device, path.h, starts, delta)
+    step = max(_BATCH_SEQUENCES // (fmt.sub_blocks * fmt.subcarriers), 1)
+    for first in range(0, len(path.h), step):
+        part = path.take(slice(first, first + step))
+        placed = placed_sequences(fmt, chirps.take(part.device))
+        add_symbols(fmt, out, part, *placed, radios and radios.take(part.device))
+
+
+def _lag_and_ramp(fmt: Format, path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Each delay as the sample that a symbol starts on, and the rest in radians per subcarrier."""
+    lag = np.ceil(path.delay * fmt.sample_rate - 1e-9).astype(int)
+    return lag, 2 * np.pi * fmt.spacing * (path.delay + path.cyclic_delay - lag / fmt.sample_rate)
 
 
 def add_symbols(
@@ -43,8 +72,7 @@ def add_symbols(
     Each is the continuous-time waveform sampled at the delayed instants, so a fractional delay is
     exact even where the chirp fills the band.
     """
-    lag = np.ceil(path.delay * fmt.sample_rate - 1e-9).astype(int)
-    delta = 2 * np.pi * fmt.spacing * (path.delay + path.cyclic_delay - lag / fmt.sample_rate)
+    lag, delta = _lag_and_ramp(fmt, path)
     length = fmt.symbol_samples + (radios.tail if radios else 0)
     middle = fmt.symbol_samples - fmt.subcarriers * fmt.oversample // 2
     phases = radios.phases(positions * fmt.symbol_samples, length, middle) if radios else None

@@ -18,6 +18,8 @@ from ..timing.beacon import BEACON_GAIN, beacon, beacon_samples
 from . import log, options
 from .signals import run_until_signal
 
+_TRUTH_ROWS = 8192  # at a time
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -60,11 +62,13 @@ def run(arguments: argparse.Namespace) -> int:
             if stopping.is_set():
                 break
             samples, sent = channel.next_frame(streams)
-            sent = sent.take(sent.in_cell | (sent.snr_db >= arguments.truth_floor_db))
             writer.write(samples.T, None if frame else 0)
-            lines = to_json(fmt, sent, [(frame, frame * period, len(sent))], written)
-            write_lines(truth.fileno(), lines, truth_path)
-            written += len(sent)
+            rows = np.flatnonzero(sent.in_cell | (sent.snr_db >= arguments.truth_floor_db))
+            for first in range(0, len(rows), _TRUTH_ROWS):
+                part = sent.take(rows[first : first + _TRUTH_ROWS])
+                lines = to_json(fmt, part, [(frame, frame * period, len(part))], written)
+                write_lines(truth.fileno(), lines, truth_path)
+                written += len(part)
         writer.write(channel.flush().T)
 
     with closing(writer), open(truth_path, "wb") as truth:

@@ -77,7 +77,7 @@ def _listed(values: np.ndarray) -> bytes:
 def _hex(fmt: Format, payloads: list[int]) -> bytes:
     if fmt.payload_bytes > 8:
         return hexlify(join_payloads(fmt, payloads))
-    words = np.array(payloads, ">u8").view(np.uint8).reshape(-1, 8)
+    words = np.array(payloads, np.uint64).astype(">u8").view(np.uint8).reshape(-1, 8)
     return hexlify(words[:, 8 - fmt.payload_bytes :].tobytes())
 
 

@@ -7,6 +7,8 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from .errors import InputError
 
 
@@ -49,3 +51,17 @@ def _is_finite(value: Any) -> bool:
     return isinstance(value, numbers.Integral) or (
         isinstance(value, numbers.Real) and math.isfinite(value)
     )
+
+
+def finite_array(name: str, values: Any, dimensions: int, kind: type) -> np.ndarray:
+    """`values` as an array of `kind`, which is float or complex."""
+    try:
+        array = np.asarray(values)
+        array = array.astype(kind, casting="same_kind", copy=False)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of {kind.__name__} numbers") from None
+    if array.ndim != dimensions or not array.size:
+        raise InputError(f"{name} must have {dimensions} dimensions, none empty, not {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must be finite")
+    return array

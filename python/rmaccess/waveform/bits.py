@@ -9,10 +9,10 @@ import numpy as np
 _MASK64 = (1 << 64) - 1
 
 
-def to_bits(values: Sequence[int], width: int) -> np.ndarray:
+def to_bits(values: Sequence[int] | np.ndarray, width: int) -> np.ndarray:
     """Integers of any size -> (len(values), width) bits, most significant first."""
     if width < 64:
-        words = np.array(values, ">u8").view(np.uint8).reshape(-1, 8)
+        words = np.asarray(values, np.uint64).astype(">u8").view(np.uint8).reshape(-1, 8)
         return np.unpackbits(words, axis=1)[:, 64 - width :]
     size = (width + 7) // 8
     packed = np.frombuffer(b"".join([v.to_bytes(size, "big") for v in values]), np.uint8)

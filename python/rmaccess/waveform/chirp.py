@@ -66,7 +66,7 @@ def slot_translate(fmt: Format, P: np.ndarray) -> np.ndarray:
     modulus = fmt.slots - 1
     # The triangle spells up to 66 bits, so reduce each bit's weight first.
     weights = np.array([pow(2, power, modulus) for power in reversed(range(len(rows)))])
-    return 1 + (P[..., rows, columns] @ weights) % modulus
+    return 1 + (P[..., rows, columns] @ weights.astype(np.float32)).astype(int) % modulus
 
 
 def placed_symbols(fmt: Format, chirps: Chirps) -> np.ndarray:

@@ -14,7 +14,7 @@ from .chirp import Chirps, chirps_to_words, placed_sequences, words_to_chirps
 from .crc import crc
 from .format import Format
 from .ofdm import modulate
-from .scrambler import scramble, unscrambled
+from .scrambler import scrambled, unscrambled
 from .tree_code import add_parity, check_matrix, strip_parity, syndrome
 
 
@@ -25,7 +25,8 @@ def encode(fmt: Format, payloads: Iterable[int | bytes]) -> Chirps:
         values = [payload_value(fmt, payload) for payload in values]
     if fmt.crc:
         values = [value << fmt.crc | _checksum(fmt, value) for value in values]
-    message = to_bits(scramble(values, fmt.message_bits), fmt.message_bits)
+    words = np.array(values, np.uint64 if fmt.message_bits < 64 else object)
+    message = to_bits(scrambled(words, fmt.message_bits), fmt.message_bits)
     return words_to_chirps(fmt, add_parity(fmt, message))
 
 

@@ -15,7 +15,8 @@ class Messages:
 
     chirps: shape (n, sub_blocks).  h: (n, antennas), at the band's centre in the middle of the
     first primary slot.  delta: (n,) radians per subcarrier.  cfo_hz, in_cell: (n,).
-    confidence, p_wrong, delay_spread (in seconds): (n,), NaN where there is none.
+    confidence, p_wrong, delay_spread (in seconds), azimuth, elevation (in degrees, given an
+    array): (n,), NaN where there is none.
     noise_power: per subcarrier and antenna. A decoder's includes the devices too weak to cancel.
     """
 
@@ -29,9 +30,11 @@ class Messages:
     noise_power: float | np.ndarray  # an array only in a `Batch` of frames, with each row's
     p_wrong: np.ndarray = None  # type: ignore[assignment]
     delay_spread: np.ndarray = None  # type: ignore[assignment]
+    azimuth: np.ndarray = None  # type: ignore[assignment]
+    elevation: np.ndarray = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        for name in "p_wrong", "delay_spread":
+        for name in "p_wrong", "delay_spread", "azimuth", "elevation":
             value = getattr(self, name)
             # `replace` with other rows cannot know to bring these along.
             if value is None or len(value) != len(self):
@@ -39,7 +42,7 @@ class Messages:
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
-        self.__post_init__()  # older pickles lack the last two fields
+        self.__post_init__()  # older pickles lack the last fields
 
     def __len__(self) -> int:
         return len(self.payloads)
@@ -66,10 +69,14 @@ class Messages:
             else self.noise_power,
             self.p_wrong[rows],
             self.delay_spread[rows],
+            self.azimuth[rows],
+            self.elevation[rows],
         )
 
 
 def mean_power(h: np.ndarray) -> np.ndarray:
     """(..., antennas) -> (...) mean |h|**2, in double precision."""
+    if (known := getattr(h, "powers", None)) is not None:  # a simulation too large to hold
+        return known
     parts = np.ascontiguousarray(h, complex).view(float)
     return np.einsum("...k,...k->...", parts, parts) / h.shape[-1]

@@ -13,16 +13,19 @@ _ROUNDS = 3
 
 
 def scramble(values: Sequence[int], width: int) -> list[int]:
+    return scrambled(_as_array(values, width), width).tolist()
+
+
+def scrambled(x: np.ndarray, width: int) -> np.ndarray:
     mask, shift = (1 << width) - 1, (width + 1) // 2
-    x = np.array(values, np.uint64 if width < 64 else object)
     for offset, factor, _ in _constants(width):
         x = (x + offset) * factor & mask
         x ^= x >> shift
-    return x.tolist()
+    return x
 
 
 def unscramble(values: Sequence[int], width: int) -> list[int]:
-    return unscrambled(np.array(values, np.uint64 if width < 64 else object), width).tolist()
+    return unscrambled(_as_array(values, width), width).tolist()
 
 
 def unscrambled(x: np.ndarray, width: int) -> np.ndarray:
@@ -31,6 +34,10 @@ def unscrambled(x: np.ndarray, width: int) -> np.ndarray:
     for offset, _, inverse in reversed(_constants(width)):
         x = ((x ^ x >> shift) * inverse - offset) & mask
     return x
+
+
+def _as_array(values: Sequence[int], width: int) -> np.ndarray:
+    return np.array(values, np.uint64 if width < 64 else object)
 
 
 @cache

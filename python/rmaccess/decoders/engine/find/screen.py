@@ -8,6 +8,7 @@ import numpy as np
 
 from ....compiled.kernels import Scratch, Written, kernel
 from ....compiled.vectors import LANES, aligned_zeros, conj, load, store
+from ....waveform.chirp_rows import write_chirp
 from ..core.algebra import (
     angle_of,
     beamform,
@@ -18,7 +19,7 @@ from ..core.algebra import (
     project,
     squared,
 )
-from ..core.chirps import other_slot, set_check_bit, write_chirp
+from ..core.chirps import other_slot, set_check_bit
 from ..core.model import Model
 from ..core.residual import Residual
 from ..core.strength import joint_strength, noise_beside

@@ -13,6 +13,7 @@ import numpy as np
 
 from ....compiled.kernels import Written, inline_kernel, kernel
 from ....compiled.vectors import LANES, aligned_zeros, load, splat, store, total
+from ....waveform.chirp_rows import write_chirp
 from ..core.algebra import (
     TINY,
     add_scaled,
@@ -24,7 +25,7 @@ from ..core.algebra import (
     set_scaled,
     squared,
 )
-from ..core.chirps import write_chirp, write_tone
+from ..core.chirps import write_tone
 from ..core.profiles import Profiles
 
 _BLOCKS = 8  # across the band, whose turn from each to the next gives the centre of power

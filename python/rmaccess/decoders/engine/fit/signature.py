@@ -8,8 +8,9 @@ import numpy as np
 
 from ....compiled.kernels import Scratch, Written, kernel
 from ....compiled.vectors import LANES, aligned_zeros, load, quotient, splat, store
+from ....waveform.chirp_rows import write_chirp
 from ..core.algebra import phasor, quarter_turns
-from ..core.chirps import set_check_bit, write_chirp
+from ..core.chirps import set_check_bit
 from ..core.model import Model
 
 _LEAKAGE_REACH = 128  # subcarriers; further off lies under 0.5 % of the leaked energy
