@@ -14,8 +14,6 @@ from common import percent, print_header, print_machine, print_row
 
 import rmaccess
 from rmaccess import Channel, EqualSnr, Format, Impairments, Messages, Score
-from rmaccess.channel.propagation import Path, add_symbols
-from rmaccess.waveform.chirp import placed_sequences
 
 SEED = 2027
 NEIGHBOURS = {
@@ -73,20 +71,17 @@ def frames_of(case: Case, count: int, seed: int = SEED) -> Iterator[tuple[np.nda
 
 def urban_frames(case: Case, count: int, seed: int) -> Iterator[tuple[np.ndarray, Messages]]:
     """Users drawn from the file, each up to 10 microseconds late, the median one at `snr_db`."""
-    fmt, rng, users = Format(), np.random.default_rng(seed), dict(np.load(case.flaws["file"]))
-    levels = 10 ** ((case.snr_db + np.median(users["path_loss_db"]) - users["path_loss_db"]) / 20)
-    quiet = Channel(fmt, EqualSnr(case.devices, -200), case.antennas, seed=seed)
-    for _ in range(count):
-        samples, sent = quiet.next_frame()
-        air, none = np.pad(samples, ((0, 0), (0, fmt.frame_samples))), np.zeros(case.devices)
-        chosen = rng.choice(len(levels), case.devices, replace=False)
-        gains = users["a"][chosen, : case.antennas] * levels[chosen, None, None]
-        delays = users["tau"][chosen] + rng.uniform(0, 10e-6, (case.devices, 1))
-        for h, delay in zip(gains.transpose(2, 0, 1), delays.T, strict=True):
-            add_symbols(fmt, air, Path(h, none, delay, none), *placed_sequences(fmt, sent.chirps))
-        ramps = np.exp(-2j * np.pi * fmt.spacing * delays[..., None] * np.arange(-32, 32))
-        is_heard = np.mean(np.abs(gains @ ramps) ** 2, axis=(1, 2)) > 1
-        yield rmaccess.demodulate(fmt, air[:, : fmt.frame_samples]), replace(sent, in_cell=is_heard)
+    users = rmaccess.Measured.load(
+        case.flaws["file"], case.antennas, devices=case.devices, snr_db=case.snr_db
+    )
+    channel, band = Channel(Format(), users, case.antennas, seed=seed), 15e3 * np.arange(-32, 32)
+    for frame in range(count):
+        symbols, sent = channel.trial(frame)
+        responses = [
+            user.path_gains @ np.exp(-2j * np.pi * np.outer(user.path_delays, band))
+            for user in channel._draw(frame)[0].fixed
+        ]
+        yield symbols, replace(sent, in_cell=np.mean(np.abs(responses) ** 2, axis=(1, 2)) > 1)
 
 
 def measure(case: Case, messages: int) -> Score:

@@ -1,9 +1,11 @@
 '[RM Access]':
 - variable_rmaccess_format
+- rmaccess_pack
 - rmaccess_transmitter
 - rmaccess_channel_emulator
 - rmaccess_receiver
 - rmaccess_front_end
 - rmaccess_decoder
+- rmaccess_unpack
 - rmaccess_score
 - rmaccess_live_view

@@ -42,8 +42,13 @@ parameters:
     label: Background
     dtype: enum
     default: Field
-    options: [Field, EqualSnr]
-    option_labels: [Paper's field, Equal SNR]
+    options: [Field, EqualSnr, Measured]
+    option_labels: [Paper's field, Equal SNR, Channels from a file]
+-   id: channel_file
+    label: Channel file (.npz)
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if background == 'Measured' else 'all' }
 -   id: devices
     label: Background devices
     dtype: raw
@@ -186,6 +191,24 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: array
+    label: Array
+    category: Array
+    dtype: string
+    default: ''
+    hide: part
+-   id: rician_db
+    label: Rician factor (dB)
+    category: Array
+    dtype: raw
+    default: None
+    hide: part
+-   id: angular_spread
+    label: Angular spread (deg)
+    category: Array
+    dtype: raw
+    default: None
+    hide: part
 
 inputs:
 -   domain: stream
@@ -206,6 +229,7 @@ asserts:
 - ${ 1 <= antennas <= 64 }
 - ${ transmitters >= 0 }
 - ${ devices is None or 0 <= devices <= 1000000 }
+- ${ background != 'Measured' or bool(channel_file) }
 - ${ noise_power > 0 }
 - ${ frames >= 0 }
 - ${ seed >= 0 }
@@ -219,7 +243,7 @@ templates:
             ${format},
             ${antennas},
             transmitters=rmaccess.channel_emulator.devices(${transmitters}, snr_db=${transmitter_snr}, delay=${transmitter_delay}, fading=${fading}, h=${transmitter_h}),
-            background=rmaccess.${background}(${devices if devices != 'None' else 2000 if background == 'Field' else 20}, snr_db=${snr_db if snr_db != 'None' else 60 if background == 'Field' else 10}),
+            background=rmaccess.channel_emulator.population('${background}', ${devices}, ${snr_db}, ${channel_file}, ${antennas}),
             delays='${delays}',
             noise_power=${noise_power},
             frames=${frames},
@@ -231,13 +255,13 @@ templates:
                 dc_db=${dc_db}, clip_db=${clip_db}, adc_bits=${adc_bits},
                 profile=${profile}, delay_spread=${delay_spread if 'TDL' in str(profile) else None},
                 neighbours=${neighbours}, filter_order=${filter_order}, filter_hz=${filter_hz},
-                iq_image_db=${iq_image_db}, backoff_db=${backoff_db}, linewidth_hz=${linewidth_hz}),
+                iq_image_db=${iq_image_db}, backoff_db=${backoff_db}, linewidth_hz=${linewidth_hz}, array=${array}, rician_db=${rician_db}, angular_spread=${angular_spread}),
         )
     callbacks:
-    - set_background(rmaccess.${background}(${devices if devices != 'None' else 2000 if background == 'Field' else 20}, snr_db=${snr_db if snr_db != 'None' else 60 if background == 'Field' else 10}))
+    - set_background(rmaccess.channel_emulator.population('${background}', ${devices}, ${snr_db}, ${channel_file}, ${antennas}))
     - set_transmitters(rmaccess.channel_emulator.devices(${transmitters}, snr_db=${transmitter_snr}, delay=${transmitter_delay}, fading=${fading}, h=${transmitter_h}))
     - set_noise_power(${noise_power})
-    - set_impairments(rmaccess.Impairments(cfo_hz=${cfo_hz}, doppler_hz=${doppler_hz}, taps=${taps}, timing_offset=${timing_offset}, clock_ppm=${clock_ppm}, common_cfo_hz=${common_cfo_hz}, dc_db=${dc_db}, clip_db=${clip_db}, adc_bits=${adc_bits}, profile=${profile}, delay_spread=${delay_spread if 'TDL' in str(profile) else None}, neighbours=${neighbours}, filter_order=${filter_order}, filter_hz=${filter_hz}, iq_image_db=${iq_image_db}, backoff_db=${backoff_db}, linewidth_hz=${linewidth_hz}))
+    - set_impairments(rmaccess.Impairments(cfo_hz=${cfo_hz}, doppler_hz=${doppler_hz}, taps=${taps}, timing_offset=${timing_offset}, clock_ppm=${clock_ppm}, common_cfo_hz=${common_cfo_hz}, dc_db=${dc_db}, clip_db=${clip_db}, adc_bits=${adc_bits}, profile=${profile}, delay_spread=${delay_spread if 'TDL' in str(profile) else None}, neighbours=${neighbours}, filter_order=${filter_order}, filter_hz=${filter_hz}, iq_image_db=${iq_image_db}, backoff_db=${backoff_db}, linewidth_hz=${linewidth_hz}, array=${array}, rician_db=${rician_db}, angular_spread=${angular_spread}))
 
 documentation: |-
     Delay, fading and noise between transmitters and an antenna array, among any number of background devices.
@@ -246,7 +270,8 @@ documentation: |-
     Outputs: one stream per antenna. sent: a summary of each frame, for a Score block.
 
     Transmitter SNR, Transmitter delay, Transmitter gains h: one for all the inputs, or a list with an entry for each. h has a gain for each antenna, and overrides the SNR and the fading. What is None is drawn anew for each frame.
-    Background: the paper's field, whose SNR is that at one metre, or devices of equal SNR. None gives 2000 devices at 60 dB in the field, and 20 equal ones at 10 dB.
+    Background: the paper's field, whose SNR is that at one metre, devices of equal SNR, or users from a Channel file, whose SNR is the median one's. None gives 2000 devices at 60 dB in the field, and otherwise 20 at 10 dB.
+    Channel file: path gains a (users, antennas, paths) with delays tau (users, paths), or responses h (users, antennas, subcarriers).
     Delays: Physical are true delays within the prefix. Circle are the paper's phase ramps.
     Noise power: per subcarrier and antenna.
     Frames: how many to give before finishing; 0 for no end.
@@ -256,5 +281,7 @@ documentation: |-
     Multipath profile: 3GPP's paths, in place of Later paths.
     Neighbours: others in the band, of lora, fsk, ook, impulses, wideband and recording, such as lora:level=30:freq=2e5:duty=0.5+fsk.
     Transmit filter order, Filter cutoff, I/Q image, Amplifier back-off, Linewidth: of each device's radio; 0 or None for off. A cutoff of None is the band's edge.
+    Array: line, or columns by rows such as 4x2, with any spacing in wavelengths after a colon; empty for antennas that fade independently.
+    Rician factor, Angular spread: with neither, each device is a line of sight.
 
 file_format: 1

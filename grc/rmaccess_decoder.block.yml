@@ -15,8 +15,13 @@ parameters:
 -   id: algorithm
     label: Decoder
     dtype: enum
-    default: fast
-    options: [fast, deep, paper]
+    default: auto
+    options: [auto, fast, deep, paper]
+-   id: effort
+    label: Effort
+    dtype: real
+    default: '1'
+    hide: part
 -   id: endpoint
     label: ZMQ endpoint
     dtype: string
@@ -30,6 +35,18 @@ parameters:
     label: Minimum confidence
     dtype: raw
     default: None
+    hide: part
+-   id: unpack
+    label: Show messages
+    dtype: bool
+    default: 'False'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: array
+    label: Array
+    dtype: string
+    default: ''
     hide: part
 -   id: live
     label: Live
@@ -92,6 +109,7 @@ asserts:
 - ${ threshold is None or threshold >= 0 }
 - ${ min_confidence is None or min_confidence >= 0 }
 - ${ threads >= 0 }
+- ${ 0 < effort <= 100 }
 - ${ bool(endpoint) or not wait_for_subscriber }
 - ${ bool(curve_key) == bool(curve_clients) }
 
@@ -105,6 +123,9 @@ templates:
             endpoint=${endpoint},
             threshold=${threshold},
             min_confidence=${min_confidence},
+            effort=${effort},
+            unpack=${unpack},
+            array=${array},
             live=${live},
             threads=${threads},
             wait_for_subscriber=${wait_for_subscriber},
@@ -112,6 +133,7 @@ templates:
             curve_clients=${curve_clients},
         )
     callbacks:
+    - set_effort(${effort})
     - set_threshold(${threshold})
     - set_min_confidence(${min_confidence})
 
@@ -121,10 +143,13 @@ documentation: |-
     Inputs: the Front End's vectors, and its status for the statistics.
     Outputs: pdus has each record. frames has a summary of each frame, for a Score block. snapshots has a few of those a second, for a Live View. stats has the statistics once a second.
 
-    Decoder: fast for real time, deep for the most messages, paper for the published algorithm.
+    Decoder: auto spends what each frame needs, fast is the quickest, deep finds the most, and paper is the published algorithm.
+    Effort: times the decoder's usual work.
     ZMQ endpoint: where records and statistics are published; empty for nowhere.
     In-cell threshold: the mean |h|^2 above which a device is flagged in_cell; None for the measured noise power.
     Minimum confidence: records below it are kept back; None for the default.
+    Show messages: records and the Live View give the bytes and text that a Pack Message block put in.
+    Array: where the antennas stand, for angles of arrival: line, or columns by rows such as 4x2, with any spacing in wavelengths after a colon, such as line:0.4.
     Live: set it for radios. When behind, it uses less effort and then drops frames, instead of holding up the source.
     Threads: 0 for one per core.
     Wait for subscriber: publish nothing until there is one, and unless Live, wait for slow ones.

@@ -37,7 +37,7 @@ templates:
         ${gui_hint() % 'self.{}.widget'.format(id)}
 
 documentation: |-
-    Shows slot occupancy, decoded devices by delay and SNR, the latest messages and running error rates. The decoder never waits for it.
+    Shows slot occupancy, decoded devices by delay, SNR and direction, the latest messages and running error rates. The decoder never waits for it.
 
     Inputs: decoded from the decoder's snapshots port, and in a simulation, score from a Score block.
 

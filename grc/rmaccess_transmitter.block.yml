@@ -109,7 +109,7 @@ templates:
 documentation: |-
     Sends payloads as Reed-Muller chirps over OFDM.
 
-    Input pdus: PDUs of exactly fmt.payload_bytes bytes, big-endian. Others are refused, logged and counted.
+    Input pdus: PDUs of exactly fmt.payload_bytes bytes, big-endian. Others are refused, logged and counted. To send any bytes or text, put a Pack Message block before it.
     Input beacon: a Front End's beacon port, for Follow beacon.
     Input radio: a USRP Sink's async_msgs, to log late bursts and underflows.
     Output: samples at fmt.sample_rate, silent in unused slots.

@@ -3,10 +3,15 @@ label: RM Access Format
 flags: [show_id, python]
 
 parameters:
+-   id: message_bytes
+    label: Message bytes
+    dtype: raw
+    default: None
 -   id: m
     label: Subcarriers (log2)
     dtype: int
     default: '6'
+    hide: ${ 'none' if message_bytes is None else 'all' }
 -   id: p
     label: Slots (log2)
     dtype: int
@@ -15,11 +20,12 @@ parameters:
     label: Sub-blocks (log2)
     dtype: int
     default: '0'
+    hide: ${ 'none' if message_bytes is None else 'all' }
 -   id: parity
     label: Parity bits
     dtype: raw
     default: None
-    hide: part
+    hide: ${ 'part' if message_bytes is None else 'all' }
 -   id: cp
     label: Cyclic prefix
     dtype: raw
@@ -50,9 +56,10 @@ parameters:
     label: CRC bits
     dtype: int
     default: '0'
-    hide: part
+    hide: ${ 'part' if message_bytes is None else 'all' }
 
 asserts:
+- ${ message_bytes is None or 0 <= message_bytes <= 128 }
 - ${ 3 <= m <= 12 }
 - ${ 0 <= p <= 10 }
 - ${ 0 <= d <= 4 }
@@ -66,14 +73,19 @@ asserts:
 templates:
     imports: from gnuradio import rmaccess
     var_make: |-
+        % if message_bytes == 'None':
         self.${id} = ${id} = rmaccess.Format(m=${m}, p=${p}, d=${d}, parity=${parity}, cp=${cp}, copies=${copies}, synchronous=${synchronous}, spacing=${spacing}, oversample=${oversample}, crc=${crc})
+        % else:
+        self.${id} = ${id} = rmaccess.Format.for_bytes(${message_bytes}, p=${p}, cp=${cp}, copies=${copies}, synchronous=${synchronous}, spacing=${spacing}, oversample=${oversample})
+        % endif
 
-value: ${ rmaccess.Format(m=m, p=p, d=d, parity=parity, cp=cp, copies=copies, synchronous=synchronous, spacing=spacing, oversample=oversample, crc=crc) }
+value: ${ rmaccess.Format(m=m, p=p, d=d, parity=parity, cp=cp, copies=copies, synchronous=synchronous, spacing=spacing, oversample=oversample, crc=crc) if message_bytes is None else rmaccess.Format.for_bytes(message_bytes, p=p, cp=cp, copies=copies, synchronous=synchronous, spacing=spacing, oversample=oversample) }
 
 documentation: |-
     The frame format, typed once. The other blocks take it by themselves if its ID is fmt or is left as it is. Otherwise give them its ID as their Format.
     Expressions can use its properties, such as fmt.sample_rate and fmt.payload_bytes.
 
+    Message bytes: the longest message for a Pack Message block, up to 128. It chooses the subcarriers, sub-blocks, parity and CRC. None leaves them to you.
     Subcarriers, Slots, Sub-blocks: m (3 to 12), p (0 to 10) and d (0 to 4).
     Parity bits: a list with one count per sub-block, the first 0; None for the default.
     Cyclic prefix: in samples before oversampling; None for 15 % of the subcarriers.

@@ -21,7 +21,7 @@ seeded = settings(
 @settings(seeded, max_examples=120)
 @given(
     formats(1 << 11),
-    st.sampled_from(["fast", "deep"]),
+    st.sampled_from(["auto", "fast", "deep"]),
     st.sampled_from([1, 2, 3, 9, 64]),
     st.integers(0, 999),
 )
@@ -41,7 +41,7 @@ def decode_anything(fmt, name, antennas, seed):
         symbols * (rng.random(symbols.shape) < 0.02),
         0 * symbols,
     ]
-    decoder = rmaccess.make_decoder(fmt, name, min_confidence=0)
+    decoder = rmaccess.make_decoder(fmt, name, min_confidence=0, effort=0.1 + seed % 2 * 0.2)
     for frame in frames:
         for record in rmaccess.to_records(fmt, decoder.decode(frame)):
             assert -np.pi <= record["delta"] < np.pi and record["confidence"] >= 0

@@ -263,3 +263,18 @@ def test_the_library_needs_no_gnu_radio_and_the_blocks_no_qt():
             check=True,
             timeout=60,
         )
+
+
+def test_every_option_has_a_help_line_and_lists_its_choices():
+    from rmaccess import cli
+
+    for name in cli.COMMANDS:
+        (commands,) = cli._parser(name)._subparsers._group_actions
+        for action in commands.choices[name]._actions:
+            assert action.help and not action.help.startswith("("), (name, action.dest)
+            if action.choices and action.metavar:
+                assert all(str(choice) in action.help for choice in action.choices), action.dest
+    listed = command("sweep", "--help").stdout.decode()
+    assert all(choice in listed for choice in ("circle", "equal", "TDL-C", "cell-genie"))
+    launcher = subprocess.check_output([ROOT / "gr-rmaccess", "--help"], text=True, timeout=60)
+    assert "run the tests" in launcher

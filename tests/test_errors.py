@@ -30,7 +30,7 @@ def test_bad_input_has_our_own_kind_of_value_error():
 
 
 @pytest.mark.parametrize(
-    "broken", ["rmaccess.cli.options.format_from", "rmaccess.timing.framer.demodulate"]
+    "broken", ["rmaccess.cli.options.format_from", "rmaccess.timing.framer.demodulate_run"]
 )
 def test_any_other_value_error_is_a_bug_in_a_command_or_a_block(broken):
     np.save("in.npy", simulate()[0])

@@ -29,9 +29,10 @@ def await_window(title):
     )
 
 
-def test_the_view_shows_frames_and_its_sliders_change_the_simulation(screen):
+@pytest.mark.parametrize("script", ["view_run.py", "view_messages_run.py"])
+def test_the_view_shows_what_is_decoded_and_its_sliders_change_the_simulation(screen, script):
     result = subprocess.run(
-        [sys.executable, ROOT / "tests" / "view_run.py"],
+        [sys.executable, ROOT / "tests" / script],
         capture_output=True,
         text=True,
         timeout=120,

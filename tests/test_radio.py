@@ -244,3 +244,30 @@ def test_the_grc_examples_talk_to_each_other(radio, here, model):
     ):
         records = records_of(b"\n".join(subscriber.receive(60)[1] for _ in range(20)))
     assert {(r["payload"], len(r["h"])) for r in records} == {("0000002a", 2)}
+
+
+@pytest.mark.parametrize("source", ["text", "stdin"])
+def test_text_goes_from_tx_to_rx(radio, source):
+    shared, lines = ["--bytes", 6, *NARROW], [b"hello", b"", b"far too long", b"\xff\x00"]
+    sent = (
+        ["--stdin"] if source == "stdin" else ["--text", "hello", "--text", "you", "--frames", 60]
+    )
+    listener = running("rx", "--zmq", "", *radio(), *shared, program=[*OFFLINE, *COMMAND])
+    with listener as rx:
+        assert any(b"frames 0" in line for line in rx.stderr)
+        options = {"program": [*OFFLINE, *COMMAND], "stdin": subprocess.PIPE}
+        with running("tx", *radio(), *shared, *sent, **options) as tx:
+            assert any(b", locked" in line for line in rx.stderr)
+            for line in lines if source == "stdin" else ():
+                tx.stdin.write(line + b"\n")
+                tx.stdin.flush()
+                if len(line) <= 6:  # before the next line is written
+                    assert records_of(rx.stdout.readline())[0]["data"] == line.hex()
+            log = tx.communicate(timeout=60)[1].decode()
+        if source == "stdin":
+            assert tx.returncode == 2 and "line 3 is not sent" in log and "sent 3 messages" in log
+        else:
+            assert {records_of(rx.stdout.readline())[0]["text"] for _ in range(9)} == {
+                "hello",
+                "you",
+            }

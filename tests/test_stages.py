@@ -6,13 +6,21 @@ from engine_parts import Scene, call, gaussian, joined, random_chirp, split
 from scipy.linalg import hadamard
 
 import rmaccess
-from rmaccess.decoders.engine.accept import confidence, remains
+from rmaccess.compiled.vectors import WIDE
+from rmaccess.decoders.engine.accept import confidence, leftover, remains
 from rmaccess.decoders.engine.accept import plain as accept
 from rmaccess.decoders.engine.clean import bursts, excision, loading, shared, survey, sweeps
 from rmaccess.decoders.engine.clean import plain as clean
 from rmaccess.decoders.engine.core import algebra, chirps, residual, strength, transforms
 from rmaccess.decoders.engine.core.model import new_model
-from rmaccess.decoders.engine.find import beams, screen, search, spread_screen
+from rmaccess.decoders.engine.find import (
+    beams,
+    screen,
+    search,
+    shift_table,
+    spread_screen,
+    wide_search,
+)
 from rmaccess.decoders.engine.find import plain as find
 from rmaccess.decoders.engine.fit import (
     cancellation,
@@ -25,6 +33,7 @@ from rmaccess.decoders.engine.fit import (
     steering,
 )
 from rmaccess.decoders.engine.fit import plain as fit
+from rmaccess.waveform.chirp_rows import write_chirp
 
 ANTENNAS = pytest.mark.parametrize("antennas", [1, 2, 16])
 close = np.testing.assert_allclose
@@ -35,7 +44,7 @@ def rng():
     return np.random.default_rng(1)
 
 
-@pytest.mark.parametrize("size", [8, 64, 128])
+@pytest.mark.parametrize("size", [8, 16, 64, 128])
 def test_the_slot_products(rng, size):
     Y, row, vector = gaussian(rng, 5, size), gaussian(rng, size), gaussian(rng, 5)
     slot, gains, stream = split(Y), np.empty(5, complex), split(row * 0)
@@ -47,7 +56,7 @@ def test_the_slot_products(rng, size):
     close(joined(slot), Y - np.outer(vector, row), atol=1e-5)
     close(energy, np.sum(np.abs(Y - np.outer(vector, row)) ** 2), rtol=1e-5)
     for step in algebra.project, algebra.beamform, algebra.add_outer:
-        assert "<8 x float>" in next(iter(call(step).inspect_llvm().values()))
+        assert f"<{WIDE} x float>" in next(iter(call(step).inspect_llvm().values()))
 
 
 @pytest.mark.parametrize("length", [1, 2, 16, 32])
@@ -184,17 +193,20 @@ def test_the_beams(rng):
 
 def test_the_selection_keeps_the_largest(rng):
     metrics, chosen = (1 + rng.random(256)).astype(np.float32), np.zeros(16, np.int32)
-    count = call(search.select_best)(metrics, 16, chosen)
+    count = call(search.select_best)(metrics, 16, 0.5, chosen)
     assert 12 <= count <= 16 and set(chosen[:count]) == set(np.argsort(-metrics)[:count])
 
 
-@pytest.mark.parametrize(("m", "width"), [(3, 8), (6, 8), (6, 32), (8, 16)])
+@pytest.mark.parametrize(("m", "width"), [(3, 8), (6, 8), (6, 32), (8, 16), (3, 1), (7, 1)])
 def test_the_search(rng, m, width):
     P, b, couplings, _ = random_chirp(rng, m)
     sequence = (fit.signature(P, b, 2.1) + 0.1 * gaussian(rng, 1 << m)) / 2 ** (m / 2)
-    paths = search.new_paths(m, width)
+    paths = search.new_paths(m, max(width, 8))
     paths.streams[0] = split(sequence)
-    assert call(search.list_search)(paths, 1, 3, width, 1, False) == 1
+    if width == 1:
+        assert call(search.greedy_search)(paths, 3, False) == 1
+    else:
+        assert call(search.list_search)(paths, 1, 3, width, 1, False) == 1
     found, phasors = np.zeros(m, int), np.zeros(m, complex)
     call(search.read_path)(paths, 3, 0, found, phasors)
     np.testing.assert_array_equal(found, couplings)
@@ -256,7 +268,7 @@ def test_the_hearing(rng, antennas):
     Y = 30 * gaussian(rng, antennas, 1) * (scene.chirps * [[1], [1j]])[:, None]
     Y += gaussian(rng, 2, antennas, 64) * noise[:, None, None] ** 0.5
     scene.cancel(Y)
-    heard = scene.scratch.hearing
+    heard, scene.device["strength"] = scene.scratch.hearing, 1e6
     value, _ = call(hearing.hear)(scene.model, scene.residual, scene.found, 0, heard)
     close(heard.copies["noise"], noise, rtol=0.4)
     expected = fit.combine_copies(Y, scene.chirps, heard.beams, heard.copies["noise"])
@@ -318,5 +330,58 @@ def test_the_joint_strength():
 def test_the_confidence(rng, antennas, value, margin):
     scene = Scene(rng, antennas)
     scene.device["strength"], scene.device["margin"] = value, margin
-    expected = accept.confidence(value, margin, 45, antennas, confidence._HEAD_START)
+    expected = accept.confidence(value, margin, 45)
     close(call(confidence.confidence)(scene.found, 0, 45.0), expected)
+
+
+def test_the_angle_of_a_number(rng):
+    values = [0j, 1 + 0j, -1 + 0j, 1j, -1j, *gaussian(rng, 200) * 10 ** rng.uniform(-30, 30, 200)]
+    close([call(algebra.angle_of)(value) for value in values], np.angle(values), atol=1e-7)
+
+
+def table_of(Y, attempt, synchronous):
+    table = shift_table.new_shift_table(int(np.log2(Y.shape[1])), len(Y))
+    call(shift_table.choose_view)(attempt, synchronous, table)
+    call(shift_table.fill_table)(split(Y), 1.0, table)
+    return table
+
+
+@pytest.mark.parametrize("synchronous", [False, True])
+def test_the_shift_table(rng, synchronous):
+    Y = gaussian(rng, 3, 32)
+    table, viewed = table_of(Y, 5, synchronous), np.zeros_like(Y)
+    assert sorted(table.places) == list(range(32)) and (table.delta[0] == 0) == synchronous
+    viewed[:, table.places] = Y * np.exp(1j * table.delta[0] * np.arange(32))
+    close(table.entries.reshape(32, 32), find.shift_table(viewed).astype(float), atol=1e-3)
+
+
+@pytest.mark.parametrize(("m", "antennas"), [(3, 2), (6, 1), (6, 16), (8, 50)])
+def test_the_wide_search_finds_a_weak_chirp_and_gives_its_energy(rng, m, antennas):
+    P, b, couplings, _ = random_chirp(rng, m)
+    size = 1 << m
+    amplitude = np.sqrt((60 + 20 * antennas**0.5 + m**2) / (antennas * size))
+    gains = amplitude * np.exp(2j * np.pi * rng.random((antennas, 1)))
+    Y = gains * rmaccess.chirp_sequence(P, b) + gaussian(rng, antennas, size)
+    table, paths = table_of(Y, 2, True), wide_search.new_wide_paths(m, wide_search.search_width(m))
+    count = call(wide_search.wide_search)(table, 8, paths)
+    found, phasors, row = np.zeros(m, int), np.zeros(m, complex), split(np.zeros(size))
+    for index in np.argsort(paths.metrics[0, :count]):
+        call(wide_search.read_wide_path)(table, paths, index, found, phasors)
+        call(write_chirp)(found, phasors, 1 + 0j, row)
+        close(paths.metrics[0, index], find.wide_metric(Y, joined(row)), rtol=1e-3)
+    np.testing.assert_array_equal(found, couplings)
+    close(joined(row), rmaccess.chirp_sequence(P, b), atol=1e-4)
+
+
+@pytest.mark.parametrize("devices", [0, 600])
+def test_the_signs_of_undecoded_devices(devices):
+    scene, population = Scene(np.random.default_rng(0), 16), rmaccess.EqualSnr(devices, -12)
+    slots = rmaccess.Channel(rmaccess.Format(), population, 16).trial()[0].transpose(1, 0, 2)
+    scene.found.counts[:] = 0
+    call(loading.load_symbols)(np.ascontiguousarray(slots), np.ones(16, np.float32), scene.residual)
+    level = np.mean(np.abs(slots) ** 2)
+    by_slots = call(leftover.swing)(scene.residual, scene.found, level)
+    by_antennas = call(leftover.unevenness)(scene.residual, scene.found)
+    close(by_slots, accept.swing(slots) * bool(devices), rtol=1e-3)
+    close(by_antennas, np.mean([*map(accept.unevenness, slots)]) * bool(devices), rtol=0.05)
+    close([by_slots, by_antennas], devices / 32 * (10**-1.2 / level) ** 2, rtol=0.4)

@@ -124,13 +124,22 @@ def test_any_setting_may_be_a_list_and_a_point_can_stop_at_enough_errors():
         assert row["frames"] == "9" or int(row["lost_count"]) + int(row["phantom_count"]) >= 10
 
 
-def test_a_sweep_stored_by_the_first_release_still_resumes():
+def test_a_sweep_stored_by_the_first_release_still_resumes_with_its_own_decoder():
     shutil.copytree(ROOT / "tests" / "stored" / "sweep-v1", "out")
-    assert (
-        "resuming with 2 frames"
-        in command("sweep", "--devices", 500, "--frames", 3, "--out", "out").stderr
-    )
-    assert rows("out")[0]["frames"] == "3"
+    same = ["sweep", "--devices", 500, "--out", "out", "--frames"]
+    assert "versions" not in command(*same, 2).stderr
+    log = command(*same, 3).stderr
+    assert "resuming with 2 frames" in log and "come from 2 versions" in log
+    assert [(row["decoder"], row["frames"]) for row in rows("out")] == [("fast", "3")]
+    assert "other settings" in command(*same, 3, "--decoder", "auto", status=2).stderr
+    assert "versions" not in command(*same, 1, "--force").stderr
+    assert rows("out")[0]["decoder"] == "auto"
+
+
+def test_so_does_its_yardstick():
+    shutil.copytree(ROOT / "tests" / "stored" / "yardstick-v1", "out")
+    log = command("sweep", "--preset", "yardstick", "--frames", 1, "--out", "out").stderr
+    assert "resuming with 8 frames" in log and len(rows("out")) == 16
 
 
 def test_a_folder_with_someone_elses_results_is_left_alone():
@@ -146,12 +155,12 @@ def test_the_interval_is_wilsons_and_widens_when_errors_bunch():
     assert bunched.low < even.low and bunched.high > 2 * even.high
 
 
-def test_the_genie_is_a_limit():
-    outcomes = run_frames(
-        {"antennas": 1, "devices": 8000, "delays": "circle"}, ["deep", "genie"], [0]
-    )
-    deep, genie = (rmaccess.Score(*outcome.counts) for outcome in outcomes)
-    assert genie.in_cell == deep.in_cell and genie.lost < 0.03 < deep.lost
+def test_the_genies_are_limits():
+    point = {"antennas": 1, "devices": 8000, "delays": "circle"}
+    outcomes = run_frames(point, ["deep", "cell-genie", "genie"], [0])
+    deep, tight, genie = (rmaccess.Score(*outcome.counts) for outcome in outcomes)
+    assert genie.in_cell == tight.in_cell == deep.in_cell
+    assert genie.lost < 0.03 < tight.lost <= deep.lost
 
 
 def test_the_presets_are_valid_and_the_yardstick_has_the_energy_that_it_states():

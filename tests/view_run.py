@@ -25,6 +25,7 @@ try:
     window.sliders["devices"].setValue(0)
     wait_until(lambda: view.keep_open() and ": 0 messages" in window.messages.text())
     assert window.interference.levels.max() < 10
+    assert not (window.directions.isVisible() or window.undecoded.text())
     window.close()
     assert not view.keep_open() and view.error is None
 finally:

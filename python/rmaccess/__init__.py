@@ -2,7 +2,17 @@
 
 from . import _bundled  # noqa: F401  first, since the rest may need what it provides
 from ._moved import old_module as __getattr__  # noqa: F401
-from .channel import Channel, Device, DeviceList, EqualSnr, Field, Impairments, Measured, Neighbour
+from .channel import (
+    Cells,
+    Channel,
+    Device,
+    DeviceList,
+    EqualSnr,
+    Field,
+    Impairments,
+    Measured,
+    Neighbour,
+)
 from .channel.metrics import Score, score
 from .decoders import make_decoder
 from .decoders.base import Decoder, Detections
@@ -11,6 +21,7 @@ from .receiving.library import decode_recording, read_recording, write_recording
 from .support.errors import InputError
 from .support.version import __version__ as __version__
 from .waveform.antenna_array import AntennaArray
+from .waveform.byte_messages import pack, unpack
 from .waveform.chirp import Chirps, chirp_sequence
 from .waveform.encoder import encode, read_payloads, transmit
 from .waveform.format import Format
@@ -19,6 +30,7 @@ from .waveform.ofdm import demodulate, modulate
 
 __all__ = [
     "AntennaArray",
+    "Cells",
     "Channel",
     "Chirps",
     "Decoder",
@@ -40,10 +52,12 @@ __all__ = [
     "encode",
     "make_decoder",
     "modulate",
+    "pack",
     "read_payloads",
     "read_recording",
     "score",
     "to_records",
     "transmit",
+    "unpack",
     "write_recording",
 ]

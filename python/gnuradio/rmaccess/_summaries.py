@@ -15,7 +15,12 @@ END_OF_FRAMES = pmt.PMT_EOF
 
 
 def to_summary(
-    port: str, fmt: Format, frame: int, messages: Messages, interference: np.ndarray | None = None
+    port: str,
+    fmt: Format,
+    frame: int,
+    messages: Messages,
+    interference: np.ndarray | None = None,
+    **remarks: Any,
 ) -> Any:
     """port: the one that it leaves by.  interference: its power in each symbol, if measured."""
     payloads = join_payloads(fmt, messages.payloads)
@@ -30,6 +35,8 @@ def to_summary(
         "delta": (pmt.init_f32vector, messages.delta),
         "snr_db": (pmt.init_f32vector, messages.snr_db),
     }
+    if not np.isnan(messages.azimuth).all():
+        vectors["azimuth_deg"] = (pmt.init_f32vector, messages.azimuth)
     if interference is not None:
         ratio = interference / max(messages.noise_power, 1e-200)
         vectors["interference"] = (pmt.init_f32vector, np.minimum(ratio, 1e20))
@@ -37,6 +44,8 @@ def to_summary(
     summary = pmt.dict_add(summary, pmt.intern("port"), pmt.intern(port))
     for key, (make, values) in vectors.items():
         summary = pmt.dict_add(summary, pmt.intern(key), make(values.size, values.ravel().tolist()))
+    for key, remark in remarks.items():
+        summary = pmt.dict_add(summary, pmt.intern(key), pmt.to_pmt(remark))
     return summary
 
 
@@ -59,6 +68,13 @@ def check_port(summary: Any, right: str, advice: str) -> None:
 
 def has_field(summary: Any, key: str) -> bool:
     return bool(pmt.dict_has_key(summary, pmt.intern(key)))
+
+
+def has_edge(sent: Any) -> bool:
+    """See `score_pairs`."""
+    if sent is None or not has_field(sent, "snr_db"):
+        return True
+    return not (field(sent, "in_cell").astype(bool) & (field(sent, "snr_db") < 0)).any()
 
 
 def payload_pairs(summary: Any) -> list[tuple[bytes, bool]]:

@@ -50,24 +50,38 @@ class OccupancyChart(Chart):
         self.setYRange(0, self._top, padding=0)
 
 
-class DeviceChart(Chart):
-    def __init__(self, prefix_us: float) -> None:
-        super().__init__("Decoded devices", "delay (µs)", "SNR (dB)")
-        self._prefix_us = max(prefix_us, 1.0)
+class _LevelChart(Chart):
+    """Each device's SNR against something else of it."""
+
+    def __init__(self, title: str, x_label: str, x_range: tuple[float, float]) -> None:
+        super().__init__(title, x_label, "SNR (dB)")
+        self._x_range = x_range
         self._dots = [pyqtgraph.ScatterPlotItem(pen=None, brush=c, size=5) for _, c in _SERIES]
         for dots in self._dots:
             self.addItem(dots)
         self.show_points([])
 
     def show_points(self, points: Sequence[tuple[float, float, bool]]) -> None:
-        """(delay in microseconds, SNR in dB, in_cell) of each device."""
+        """(x, SNR in dB, in_cell) of each device."""
         self.points = points
-        delays, levels, in_cell = np.reshape(points, (-1, 3)).T
+        x, levels, in_cell = np.reshape(points, (-1, 3)).T
         for flag, dots in enumerate(self._dots):
-            dots.setData(delays[in_cell == flag], levels[in_cell == flag])
-        self.setXRange(delays.min(initial=0), delays.max(initial=self._prefix_us), padding=0.05)
+            dots.setData(x[in_cell == flag], levels[in_cell == flag])
+        self.setXRange(
+            x.min(initial=self._x_range[0]), x.max(initial=self._x_range[1]), padding=0.05
+        )
         low, high = levels.min(initial=-10), levels.max(initial=50)
         self.setYRange(5 * (low // 5) - 5, 20 * (high // 20) + 20, padding=0)
+
+
+class DeviceChart(_LevelChart):
+    def __init__(self, prefix_us: float) -> None:
+        super().__init__("Decoded devices", "delay (µs)", (0, max(prefix_us, 1.0)))
+
+
+class DirectionChart(_LevelChart):
+    def __init__(self) -> None:
+        super().__init__("Angles of arrival", "azimuth (degrees)", (-90, 90))
 
 
 class InterferenceChart(Chart):

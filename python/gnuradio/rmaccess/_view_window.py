@@ -13,14 +13,17 @@ from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtGui import QFontDatabase
 from PyQt5.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
 
-from rmaccess import EqualSnr, Field, Format, Score
+from rmaccess import EqualSnr, Field, Format, Score, unpack
+from rmaccess.support.text import quoted
 
 from ._summaries import field, has_field, payload_pairs
-from ._view_charts import DeviceChart, InterferenceChart, OccupancyChart
+from ._view_charts import DeviceChart, DirectionChart, InterferenceChart, OccupancyChart
 
 _REDRAW_MS = 200
 _LISTED_MESSAGES = 20
 _PLOTTED_DEVICES = 600
+_SHOWN_CHARACTERS = 20
+_WARNING = "#B34700"
 
 
 class ViewWindow(QWidget):
@@ -43,18 +46,27 @@ class ViewWindow(QWidget):
         self.occupancy = OccupancyChart(fmt.symbols)
         self.devices = DeviceChart(1e6 * fmt.cp / (fmt.subcarriers * fmt.spacing))
         self.interference = InterferenceChart(fmt.symbols)
-        self.messages, self.rates = QLabel("Waiting for frames"), QLabel()
+        self._bearings: deque[tuple[float, float, bool]] = deque(maxlen=_PLOTTED_DEVICES)
+        self.directions = DirectionChart()
+        self.messages, self.rates, self.undecoded = QLabel("Waiting for frames"), QLabel(), QLabel()
         self.sliders: dict[str, QSlider] = {}
         grid = QGridLayout(self)
         grid.addWidget(self.occupancy, 0, 0, 1, 2)
         grid.addWidget(self.interference, 1, 0, 1, 2)
         grid.addWidget(self.devices, 2, 0, 1, 2)
-        grid.addWidget(self.messages, 0, 2, 3, 1)
-        grid.addWidget(self.rates, 3, 0, 1, 3)
+        grid.addWidget(self.directions, 3, 0, 1, 2)
+        grid.addWidget(self.messages, 0, 2, 4, 1)
+        grid.addWidget(self.undecoded, 4, 0, 1, 3)
+        grid.addWidget(self.rates, 5, 0, 1, 3)
+        self.directions.hide()
+        self.undecoded.setStyleSheet(f"color: {_WARNING}")
+        self.undecoded.setWordWrap(True)
+        self._grid = grid
         grid.setColumnStretch(1, 1)
         for row, stretch in enumerate([3, 2, 4]):
             grid.setRowStretch(row, stretch)
-        for label in self.messages, self.rates:
+        for label in self.messages, self.rates, self.undecoded:
+            label.setTextFormat(Qt.TextFormat.PlainText)  # what comes off the air is never markup
             label.setFont(QFontDatabase.systemFont(QFontDatabase.FixedFont))
             label.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.messages.setFixedWidth(self.messages.fontMetrics().horizontalAdvance("0" * 46))
@@ -111,13 +123,25 @@ class ViewWindow(QWidget):
             self.interference.show_frame(field(summary, "interference"))
         self._points.extend(zip(delays, levels, in_cell.tolist(), strict=True))
         self.devices.show_points(list(self._points))
+        if has_field(summary, "azimuth_deg"):
+            azimuths = field(summary, "azimuth_deg").tolist()
+            self._bearings.extend(zip(azimuths, levels, in_cell.tolist(), strict=True))
+            self.directions.show_points(list(self._bearings))
+            self._grid.setRowStretch(3, 4)
+            self.directions.show()
+        remark = has_field(summary, "undecoded") and field(summary, "undecoded")
+        self.undecoded.setText(f"Undecoded signal: {remark}" if remark else "")
+        unpacks = has_field(summary, "unpack") and field(summary, "unpack")
         lines = [
             f"Frame {field(summary, 'frame')}: {len(in_cell)} messages, {in_cell.sum()} in cell",
             "",
             "slot  SNR dB  delay µs  payload",
         ]
         for k, (payload, _) in enumerate(payload_pairs(summary)[:_LISTED_MESSAGES]):
-            text = payload.hex() if len(payload) <= 10 else payload[:9].hex() + "…"
+            data = unpack(int.from_bytes(payload, "big")) if unpacks else None
+            text = payload.hex() if data is None else quoted(data)
+            if len(text) > _SHOWN_CHARACTERS:
+                text = text[: _SHOWN_CHARACTERS - 2] + "…"
             lines.append(f"{symbols[k, 0]:4} {levels[k]:7.1f} {delays[k]:9.2f}  {text}")
         self.messages.setText("\n".join(lines))
 

@@ -10,7 +10,17 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from rmaccess import Channel, Device, Format, Impairments, InputError, Messages
+from rmaccess import (
+    Channel,
+    Device,
+    EqualSnr,
+    Field,
+    Format,
+    Impairments,
+    InputError,
+    Measured,
+    Messages,
+)
 from rmaccess.channel import Population
 from rmaccess.support.checks import whole_number
 from rmaccess.timing.beacon import beacon_samples
@@ -26,7 +36,7 @@ class channel_emulator(GuardedBlock):
     """One stream per transmitter in, one per antenna out, with delay, fading and noise.
 
     transmitters: a Device for each input, or how many inputs there are; none makes it a source.
-    background: the other devices, such as Field(8000); see `set_background`.
+    background: the other devices, such as Field(8000) or Measured.load(path); see `set_background`.
     frames: how many to give before finishing; 0 for no end.
     beacon: a transmitter sends beacons, which the background devices leave room for.
     on_sent: called with each frame's number and `Messages`.
@@ -111,6 +121,20 @@ class channel_emulator(GuardedBlock):
                 raise InputError(f"{name} lists {len(value)} values for {count} transmitters")
             columns[name] = value if is_list else [value] * count
         return [Device(**{name: row[k] for name, row in columns.items()}) for k in range(count)]
+
+    @staticmethod
+    def population(
+        kind: str, devices: int | None, snr_db: float | None, path: str, antennas: int
+    ) -> Population:
+        """A "Field", "EqualSnr" or "Measured" background, with the usual values for any None."""
+        if kind == "Field":
+            return Field(
+                2000 if devices is None else devices, snr_db=60 if snr_db is None else snr_db
+            )
+        devices, snr_db = 20 if devices is None else devices, 10 if snr_db is None else snr_db
+        if kind == "Measured":
+            return Measured.load(path, antennas, devices=devices, snr_db=snr_db)
+        return EqualSnr(devices, snr_db)
 
     def _change(self, **options: Any) -> None:
         # Making a channel checks them here, where the caller sees the error.

@@ -12,10 +12,13 @@ import pmt
 
 from rmaccess import Decoder, Format, InputError, Messages, make_decoder
 from rmaccess.decoders import DEFAULT_DECODER
+from rmaccess.decoders.base import checked_effort
 from rmaccess.decoders.pipeline import Pipeline
 from rmaccess.publishing.publisher import DEFAULT_ENDPOINT, Publisher
 from rmaccess.receiving.outlet import Outlet
+from rmaccess.receiving.undecoded import describe
 from rmaccess.support.checks import real_number, whole_number
+from rmaccess.waveform.antenna_array import as_array
 from rmaccess.waveform.format import MAX_ANTENNAS
 
 from ._feeder import Feeder
@@ -28,15 +31,16 @@ _SNAPSHOT_SECONDS = 0.1
 class decoder(GuardedBlock):
     """The front end's symbols in; one record per message out, over ZMQ and as PDUs.
 
-    algorithm: "fast", "deep", "paper" or your own `rmaccess.Decoder`.
+    algorithm: "auto", "fast", "deep", "paper" or your own `rmaccess.Decoder`.
     endpoint: where to publish; "" for nowhere. The attribute holds the address really bound.
     wait_for_subscriber: publish nothing until there is one; unless `live`, also wait for slow ones.
     curve_key, curve_clients: files with the secret key and the allowed clients' keys, for CURVE.
     threads: decoding threads; 0 for one per core.
     live: never hold up the source: when behind, use less effort, then drop whole frames.
+    unpack: give each record the bytes that its payload holds, and show them in a Live View.
     on_records: called with the records as they come, in lists of JSON bytes.
     on_stats: called with `stats()` once a second and at the end.
-    Other arguments (threshold, min_confidence, ...) go to `rmaccess.make_decoder`.
+    Other arguments (threshold, min_confidence, effort, array, ...) go to `rmaccess.make_decoder`.
 
     Records of frames that are out of lock are kept back and counted; see docs/records.md.
 
@@ -57,6 +61,7 @@ class decoder(GuardedBlock):
         curve_clients: Sequence[str] = (),
         threads: int = 0,
         live: bool = False,
+        unpack: bool = False,
         on_records: Callable[[list[bytes]], None] | None = None,
         on_stats: Callable[[dict[str, Any]], None] | None = None,
         **decoder_options: Any,
@@ -71,6 +76,7 @@ class decoder(GuardedBlock):
         self._algorithm, self._options = algorithm, decoder_options
         if not isinstance(algorithm, Decoder):
             algorithm = make_decoder(fmt, algorithm, **decoder_options)
+        as_array(algorithm.array, self._antennas)
         self._fmt, self._decoder = fmt, algorithm
         self._threads = whole_number("threads", threads, 0, 1024)
         self._live, self._wait = live, wait_for_subscriber
@@ -79,7 +85,10 @@ class decoder(GuardedBlock):
             [curve_clients] if isinstance(curve_clients, str) else curve_clients,
         )
         self._on_records, self._on_stats = on_records, on_stats
-        self._outlet = Outlet(fmt, wait_for_subscriber, self._deliver_records, self._deliver_frame)
+        self._outlet = Outlet(
+            fmt, wait_for_subscriber, self._deliver_records, self._deliver_frame, unpack
+        )
+        self._unpack = unpack
         self._feeder = Feeder(self, fmt, self._antennas, live, lambda: self._outlet.waiting > 0)
         self._pipeline: Pipeline | None = None
         self._snapshot_time = 0.0
@@ -104,6 +113,10 @@ class decoder(GuardedBlock):
         if isinstance(self._algorithm, Decoder):
             raise InputError("a decoder of your own has no min_confidence to set")
         self._replace_decoder(self._algorithm, min_confidence=min_confidence)
+
+    def set_effort(self, effort: float) -> None:
+        self._decoder.effort = checked_effort(effort)
+        self._options = self._options | {"effort": effort}
 
     def set_algorithm(self, algorithm: str | Decoder) -> None:
         self._replace_decoder(algorithm)
@@ -178,7 +191,12 @@ class decoder(GuardedBlock):
         self.publish("frames", lambda: to_summary("frames", self._fmt, *contents()))
         if time.monotonic() - self._snapshot_time > _SNAPSHOT_SECONDS:
             self._snapshot_time = time.monotonic()
-            self.publish("snapshots", lambda: to_summary("snapshots", self._fmt, *contents()))
+            self.publish("snapshots", lambda: self._snapshot(*contents()))
+
+    def _snapshot(self, *contents: Any) -> Any:
+        stats = self.stats()
+        remark = describe(stats["undecoded"], stats["advice"]) if stats["undecoded"] else ""
+        return to_summary("snapshots", self._fmt, *contents, undecoded=remark, unpack=self._unpack)
 
     def _report(self) -> None:
         self._outlet.report(stats := self.stats())
@@ -190,4 +208,6 @@ class decoder(GuardedBlock):
 def _record_pdu(line: bytes) -> Any:
     record = orjson.loads(line)
     payload = bytes.fromhex(record["payload"])
+    for name in "data", "text":  # as symbols, which are never freed, they would fill the memory
+        record.pop(name, None)
     return pmt.cons(pmt.to_pmt(record), pmt.init_u8vector(len(payload), list(payload)))

@@ -64,6 +64,9 @@ class receiver(gr.hier_block2):
     def set_min_confidence(self, min_confidence: float | None) -> None:
         self.decoder.set_min_confidence(min_confidence)
 
+    def set_effort(self, effort: float) -> None:
+        self.decoder.set_effort(effort)
+
     def set_algorithm(self, algorithm: str | Decoder) -> None:
         self.decoder.set_algorithm(algorithm)
 

@@ -13,7 +13,7 @@ from rmaccess import InputError, Score
 from rmaccess.channel.metrics import score_pairs
 
 from ._guard import GuardedBlock, guarded
-from ._summaries import END_OF_FRAMES, check_port, field, payload_pairs
+from ._summaries import END_OF_FRAMES, check_port, field, has_edge, payload_pairs
 
 _MAX_WAITING_FRAMES = 4096
 _PATIENCE_SECONDS = 60
@@ -95,7 +95,8 @@ class score(GuardedBlock):
             sent_frame, decoded_frame = next(iter(self._sent)), next(iter(self._decoded))
             frame = min(sent_frame, decoded_frame)
             sides = [waiting.pop(frame, None) for waiting in (self._sent, self._decoded)]
-            self.total += score_pairs(*([] if s is None else payload_pairs(s) for s in sides))
+            sent, decoded = ([] if s is None else payload_pairs(s) for s in sides)
+            self.total += score_pairs(sent, decoded, has_edge(sides[0]))
             self.frames += 1
             self.publish("score", self._rates)
         if max(len(self._sent), len(self._decoded)) > _MAX_WAITING_FRAMES:

@@ -112,11 +112,20 @@ class transmitter(GuardedBlock):
     def finished_sending(self) -> bool:
         return self._frame == self._frames > 0 and not self._outbox
 
+    def _offer(self, payload: int) -> None:
+        """As a PDU, since that wakes the block. Any thread may call this."""
+        data = join_payloads(self._fmt, [payload])
+        self._post(
+            pmt.intern("pdus"), pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
+        )
+
     @guarded
     def _on_pdu(self, pdu: Any) -> None:
         try:
             if not (pmt.is_pair(pdu) and pmt.is_u8vector(pmt.cdr(pdu))):
-                raise InputError("a payload must be a PDU of bytes")
+                raise InputError(
+                    "a payload must be a PDU of bytes; a Pack block makes one of any message"
+                )
             self._queue.add(bytes(pmt.u8vector_elements(pmt.cdr(pdu))))
         except InputError as error:
             self.refused += 1

@@ -1,5 +1,6 @@
 """The simulated channel: who transmits, how it propagates, and what the radio adds."""
 
+from .cells import Cells
 from .channel import DELAY_MODELS, Channel
 from .impairments import Impairments
 from .measured import Measured
@@ -8,6 +9,7 @@ from .populations import Device, DeviceList, Draw, EqualSnr, Field, Population
 
 __all__ = [
     "DELAY_MODELS",
+    "Cells",
     "Channel",
     "Device",
     "DeviceList",

@@ -158,9 +158,7 @@ class Channel:
     ) -> tuple[np.ndarray, Messages]:
         """One frame at the antennas, with the tail that delays push past its end."""
         fmt, own = self.fmt, len(streams)
-        # Separate generators keep a frame's devices and noise the same under any impairment.
-        rng = np.random.default_rng([self._seed, index, _DEVICE_SEEDS])
-        draw = DeviceList(self._transmitters[:own], self.population).draw(rng)
+        draw, rng = self._draw(index, own)
         for device in draw.fixed[own:]:
             device.check_paths(fmt, self.antennas)
         links = self._links(index, draw, rng)
@@ -194,6 +192,11 @@ class Channel:
             azimuth, elevation = np.hstack([links.directions(k) for k in range(len(links.chunks))])
             sent = replace(sent, azimuth=azimuth[senders], elevation=elevation[senders])
         return air, sent
+
+    def _draw(self, index: int, transmitters: int = 0) -> tuple[Draw, np.random.Generator]:
+        # Separate generators keep a frame's devices and noise the same under any impairment.
+        rng = np.random.default_rng([self._seed, index, _DEVICE_SEEDS])
+        return DeviceList(self._transmitters[:transmitters], self.population).draw(rng), rng
 
     def _own_seed(self, index: int, part: int) -> list[int]:
         """For what each access point has of its own."""

@@ -86,7 +86,9 @@ class Links:
         amplitude = np.sqrt(self._draw.snr[rows] * self._setting.noise_power)[:, None]
         fading = self._directed(number) if self._array else [part[number] for part in self._fading]
         delays = (none, self.delay[rows]) if self._setting.is_circle else (self.delay[rows], none)
-        direct = Path(amplitude * fading[0], self.cfo_hz[rows], *delays, np.arange(len(none)))
+        direct = Path(
+            amplitude * fading[0], self.cfo_hz[rows], delays[0], delays[1], np.arange(len(none))
+        )
         for row, device in enumerate(fixed):
             if device.h is not None or device.has_paths:
                 direct.h[row] = 0 if device.h is None else device.h
@@ -148,7 +150,7 @@ class Links:
         for tap in range(0 if flaws.angular_spread is None else len(taps)):
             taps[tap] = np.zeros_like(sight)
             for _ in range(_SPREAD_RAYS):
-                off = flaws.angular_spread * rng.standard_normal((2, len(chunk)))
+                off = (flaws.angular_spread or 0) * rng.standard_normal((2, len(chunk)))
                 ray = array.steering(azimuth + off[0], elevation + off[1] * (array.rows > 1))
                 taps[tap] += ray * rayleigh(rng, len(chunk), 1) / _SPREAD_RAYS**0.5
         return [np.sqrt(share) * sight + np.sqrt(1 - share) * taps[0], *taps[1:]]
@@ -156,10 +158,11 @@ class Links:
     def _own_paths(self, device: Device, direct: Path, row: int, number: int) -> Path:
         fmt, doppler_hz = self._setting.fmt, self._setting.impairments.doppler_hz
         if device.response is None:
-            h, late, cyclic = np.transpose(device.path_gains), np.asarray(device.path_delays), 0  # type: ignore[arg-type]
+            assert device.path_gains is not None
+            h, late, cyclic = device.path_gains.T, np.asarray(device.path_delays), np.zeros(1)
         else:  # any response is that of N phase ramps
             h = np.fft.ifft(np.fft.ifftshift(device.response, axes=1)).T
-            late, cyclic = np.zeros(len(h)), np.fft.fftfreq(len(h)) / fmt.spacing
+            late, cyclic = np.zeros(len(h)), np.fft.fftfreq(len(h), fmt.spacing)
         path = direct.take(np.full(len(h), row))
         if doppler_hz:
             rng = np.random.default_rng([*self._direction_seed, number, 3, row])

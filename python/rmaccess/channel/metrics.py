@@ -56,24 +56,32 @@ def score(sent: Messages, decoded: Messages) -> Score:
     return score_pairs(
         zip(sent.payloads, sent.in_cell.tolist(), strict=True),
         zip(decoded.payloads, decoded.in_cell.tolist(), strict=True),
+        has_edge=not (sent.in_cell & (sent.snr_db < 0)).any(),
     )
 
 
 def score_pairs(
-    sent: Iterable[tuple[Hashable, bool]], decoded: Iterable[tuple[Hashable, bool]]
+    sent: Iterable[tuple[Hashable, bool]],
+    decoded: Iterable[tuple[Hashable, bool]],
+    has_edge: bool = True,
 ) -> Score:
-    """`score` for (payload, in_cell) pairs, such as one frame's records give."""
+    """`score` for (payload, in_cell) pairs, such as one frame's records give.
+
+    has_edge: false if messages below the noise are in the cell. If all are, as among equal devices,
+        there is no edge for a flag to tell, and a message is missed only when it is lost.
+    """
     sent, decoded = list(sent), list(decoded)
     anyone = {payload for payload, _ in sent}
     in_cell = {payload for payload, inside in sent if inside}
     output = [payload for payload, _ in decoded]
     flagged = [payload for payload, inside in decoded if inside]
+    found = flagged if has_edge or in_cell != anyone else output
     return Score(
         in_cell=len(in_cell),
         records=len(output),
         flagged=len(flagged),
         lost_count=len(in_cell.difference(output)),
         phantom_count=sum(payload not in anyone for payload in output),
-        miss_count=len(in_cell.difference(flagged)),
+        miss_count=len(in_cell.difference(found)),
         false_alarm_count=sum(payload not in in_cell for payload in flagged),
     )

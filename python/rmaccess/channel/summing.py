@@ -51,7 +51,7 @@ def add_chirps(
     gains = np.array(h, np.complex64, order="C")
     arrivals = _Arrivals(keys[order], order, np.array(device, int), gains, np.exp(-1j * delta))
     size = fmt.subcarriers * fmt.oversample
-    P, b = (np.require(part, np.uint8, "CW") for part in chirps[1:])
+    P, b = (np.require(part, np.uint8, ["C", "W"]) for part in chirps[1:])
     rows, prefix = _new_rows(fmt.m, len(out), size), fmt.cp * fmt.oversample
     _prepare()(P, b, fmt.copies, arrivals, new_plan(size), prefix, out, rows)
 

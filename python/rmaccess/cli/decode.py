@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from ..decoders import make_decoder
 from ..publishing.publisher import Publisher
-from ..receiving.library import known_noise
+from ..receiving.library import holds_messages, known_settings
 from ..receiving.outlet import Outlet
 from ..receiving.playback import Playback
 from ..receiving.settings import Stated, chosen_rate, with_oversampling_for
@@ -56,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     start("--find-start", action="store_true", help="take that from the first frames, and print it")
     options.add_format_options(parser)
     options.add_decoder_options(parser)
+    options.add_reading_options(parser)
     parser.add_argument("--devices", type=int, help="tell the paper decoder the field's size")
     parser.add_argument("--seed", type=int, help=argparse.SUPPRESS)  # decoding has no randomness
 
@@ -94,9 +95,10 @@ def _decode(arguments: argparse.Namespace, publisher: Publisher | None) -> int:
         fmt = with_oversampling_for(fmt, rate)
     options.check_frame_size(fmt, recording.antennas)
     playback = Playback(recording, fmt, rate, stated)
-    chosen = given(vars(arguments), ["threshold", "min_confidence", "noise_power", "devices"])
-    decoder = make_decoder(fmt, arguments.decoder, **known_noise(recording) | chosen)
-    outlet = Outlet(fmt, arguments.wait_for_subscriber, DataOutput().write_lines)
+    chosen = given(vars(arguments), [*options.DECODER_SETTINGS, "devices"])
+    decoder = make_decoder(fmt, arguments.decoder, **known_settings(recording) | chosen)
+    unpack = options.unpacks(arguments) or holds_messages(recording)
+    outlet = Outlet(fmt, arguments.wait_for_subscriber, DataOutput().write_lines, unpack=unpack)
     outlet.publisher = publisher
     decoder.prepare()
 

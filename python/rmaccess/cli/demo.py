@@ -5,7 +5,9 @@ from __future__ import annotations
 import argparse
 import itertools
 import threading
+from collections.abc import Callable
 from contextlib import closing
+from typing import Any
 
 import orjson
 
@@ -13,6 +15,7 @@ from ..channel import scenario
 from ..publishing.publisher import RECORD_TOPIC
 from ..publishing.subscriber import Subscriber
 from ..support.checks import whole_number
+from ..waveform.byte_messages import pack
 from . import log, options
 from .flowgraph import connect_antennas, run_flowgraph
 from .output import TABLE_HEADER, DataOutput, table_row
@@ -21,7 +24,10 @@ _ANY_FREE_PORT = "tcp://127.0.0.1:*"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--frames", type=int, help="(default 20; with --gui, until it is closed)")
+    parser.add_argument(
+        "--frames", type=int, help="to run (default 20; with --gui, until it is closed)"
+    )
+    parser.add_argument("--text", help="what the transmitter block sends (default: a count)")
     parser.add_argument("--gui", action="store_true", help="open the live view, with sliders")
     parser.add_argument("--show", type=int, default=10, help="records to show (default 10)")
     options.add_format_options(parser)
@@ -30,7 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    fmt, population = options.format_from(arguments), scenario.population(vars(arguments))
+    fmt, air = options.simulated_format(arguments), options.channel_settings(arguments)
+    population = scenario.population(air)
+    message = None if arguments.text is None else pack(fmt, arguments.text)
+
+    def own_payload(frame: int) -> int:
+        return frame % (1 << fmt.payload_bits) if message is None else message
+
     options.check_frame_size(fmt, arguments.antennas)
     frames = 0 if arguments.gui else 20
     if arguments.frames is not None:
@@ -39,18 +51,18 @@ def run(arguments: argparse.Namespace) -> int:
     output = DataOutput()
     from gnuradio import gr, rmaccess
 
-    counter = (frame % (1 << fmt.payload_bits) for frame in itertools.count())
+    counter = map(own_payload, itertools.count())
     transmitter = rmaccess.transmitter(fmt, payloads=counter, frames=frames)
     emulator = rmaccess.channel_emulator(
         fmt,
         arguments.antennas,
         background=population,
         frames=frames,
-        **scenario.channel_options(vars(arguments)),
+        **scenario.channel_options(air),
     )
-    known = scenario.stated_knowledge(vars(arguments))
+    known = scenario.stated_knowledge(air)
     settings = known | options.decoder_options_from(arguments)
-    shown = _Shown(show)
+    shown = _Shown(show, own_payload)
     # A subscriber of our own would end the wait for the user's, and has no CURVE key.
     listens = bool(arguments.zmq) and not (arguments.wait_for_subscriber or arguments.curve_key)
     settings.update({"wait_for_subscriber": True} if listens else {"on_records": shown.add})
@@ -69,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     log.info(
         "%d devices and one transmitter block, %d antennas, %s decoder, records on %s",
-        arguments.devices, arguments.antennas, arguments.decoder,
+        air["devices"], arguments.antennas, arguments.decoder,
         receiver.decoder.endpoint or "no endpoint",
     )  # fmt: skip
     listener = _Listener(receiver.decoder.endpoint, shown) if listens else None
@@ -82,24 +94,36 @@ def run(arguments: argparse.Namespace) -> int:
         if listener:
             listener.finish()
     if show:
-        output.write_lines([line.encode() for line in (TABLE_HEADER, *shown.rows)])
+        output.write_lines([line.encode() for line in (TABLE_HEADER, *shown.rows())])
     if listener:
         published = receiver.decoder.stats()["records"]
         log.info("received %d of %d records over ZMQ", shown.count, published)
+    log.info("the transmitter block was heard in %d of %d frames", shown.own, scorer.frames)
     log.info("%d frames: %s", scorer.frames, scorer.total)
     return status
 
 
 class _Shown:
-    """Counts records, and keeps the first few as table rows."""
+    """Counts records, and keeps the first few: the crowd's, and up to half our transmitter's."""
 
-    def __init__(self, keep: int) -> None:
-        self._keep, self.count = keep, 0
-        self.rows: list[str] = []
+    def __init__(self, keep: int, own_payload: Callable[[int], int]) -> None:
+        self._keep, self._own_payload = keep, own_payload
+        self._ours: list[dict[str, Any]] = []
+        self._others: list[dict[str, Any]] = []
+        self.count = self.own = 0
 
     def add(self, lines: list[bytes]) -> None:
-        self.count += len(lines)
-        self.rows += [table_row(orjson.loads(x)) for x in lines[: self._keep - len(self.rows)]]
+        for record in map(orjson.loads, lines):
+            is_own = int(record["payload"], 16) == self._own_payload(record["frame"])
+            self.count, self.own = self.count + 1, self.own + is_own
+            if len(kept := self._ours if is_own else self._others) < self._keep:
+                kept.append(record)
+
+    def rows(self) -> list[str]:
+        ours = self._ours[: max((self._keep + 1) // 2, self._keep - len(self._others))]
+        rows = {record["seq"]: table_row(record) + "  <- ours" for record in ours}
+        rows |= {r["seq"]: table_row(r) for r in self._others[: self._keep - len(ours)]}
+        return [rows[seq] for seq in sorted(rows)]
 
 
 class _Listener(threading.Thread):

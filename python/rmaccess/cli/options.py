@@ -13,23 +13,35 @@ from ..channel.profiles import PROFILES
 from ..decoders import DECODERS, DEFAULT_DECODER
 from ..support.checks import given
 from ..support.errors import InputError
+from ..waveform.byte_messages import as_bytes
 from ..waveform.format import Format
 
 MAX_FRAME_SAMPLES = 1 << 28
+DECODER_SETTINGS = ("threshold", "min_confidence", "noise_power", "effort", "array")
+MEASURED_DEVICES = 20
+_ARRAY_HELP = (
+    "where the antennas stand: line, line:SPACING, 4x2 or 4x2:SPACING, in wavelengths (0.5)"
+)
 
 
 def add_format_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("format").add_argument
+    add("--bytes", type=int, metavar="N", help="choose one, with a CRC, for messages of N bytes")
     add("--m", type=int, help="2^M subcarriers (default 6)")
     add("--p", type=int, help="2^P slots per sub-block (default 6)")
     add("--d", type=int, help="2^D sub-blocks (default 0)")
     add("--parity", type=whole_numbers, metavar="0,9,...", help="tree-code bits in each sub-block")
     add("--cp", type=int, help="cyclic prefix in samples (default 15 %% of 2^M)")
-    add("--copies", type=int, help="slots per sub-block that a device uses, 1 or 2 (default 2)")
+    add(
+        "--copies",
+        type=int,
+        metavar="{1,2}",
+        help="slots per sub-block that a device uses, 1 or 2 (default 2)",
+    )
     add("--synchronous", action=argparse.BooleanOptionalAction, help="devices have no delays")
     add("--spacing", type=float, metavar="HZ", help="subcarrier spacing (default 15000)")
     add("--oversample", type=int, help="sample rate over the band's width")
-    add("--crc", type=int, metavar="BITS", help="payload CRC of 8, 16 or 24 bits (default none)")
+    add("--crc", type=int, metavar="{0,8,16,24}", help="bits of the payload's CRC (default 0)")
 
 
 def format_from(arguments: argparse.Namespace, defaults: Mapping[str, Any] | None = None) -> Format:
@@ -38,7 +50,17 @@ def format_from(arguments: argparse.Namespace, defaults: Mapping[str, Any] | Non
     for name, dependent in ("m", "cp"), ("d", "parity"):
         if name in chosen and chosen[name] != stored.get(name):
             stored.pop(dependent, None)
+    if arguments.bytes is not None:
+        kept = given(stored, ["spacing", "oversample"])
+        return Format.for_bytes(arguments.bytes, **kept | chosen)
     return Format(**stored | chosen)
+
+
+def simulated_format(arguments: argparse.Namespace) -> Format:
+    """Where one command is both ends, a text with no format given chooses its own."""
+    if arguments.text is not None and not given(vars(arguments), ["bytes", "m", "p", "d", "crc"]):
+        arguments.bytes = len(as_bytes(arguments.text))
+    return format_from(arguments)
 
 
 def check_frame_size(fmt: Format, antennas: int) -> None:
@@ -53,17 +75,35 @@ def check_frame_size(fmt: Format, antennas: int) -> None:
 def add_channel_options(parser: argparse.ArgumentParser, antennas: int, devices: int) -> None:
     add = parser.add_argument_group("channel").add_argument
     add("--antennas", type=int, default=antennas, help="1 to 64 (default %(default)s)")
-    add("--devices", type=int, default=devices, help="active devices, K (default %(default)s)")
+    add(
+        "--devices",
+        type=int,
+        help=f"active devices, K (default {devices}; from a file, {MEASURED_DEVICES})",
+    )
+    parser.set_defaults(usual_devices=devices)
     add(
         "--channel",
         choices=("field", "equal"),
         default="field",
         help="the paper's field, or devices of equal mean SNR (default field)",
     )
-    add("--snr-db", type=float, help="at one metre in the field (60), or of each equal device (10)")
+    add("--channel-file", metavar="FILE.npz", help="draw the devices from these users' channels")
+    add(
+        "--snr-db",
+        type=float,
+        help="at one metre in the field (60), or of an equal or median device (10)",
+    )
     add("--poisson", action="store_true", help="draw the field's device count for each frame")
-    add("--delays", choices=DELAY_MODELS, default="physical", help="(default physical)")
-    add("--seed", type=int, default=0, help="(default 0)")
+    add(
+        "--delays",
+        choices=DELAY_MODELS,
+        default="physical",
+        help="true delays within the prefix, or the paper's phase ramps (default physical)",
+    )
+    add("--seed", type=int, default=0, help="of all that is random (default 0)")
+    add("--array", help=_ARRAY_HELP)
+    add("--rician-db", type=float, help="at an array, the line of sight over the scattered power")
+    add("--angular-spread", type=float, metavar="DEGREES", help="of the scattered rays")
     add = parser.add_argument_group("impairments, all off by default").add_argument
     add("--cfo-hz", type=float, help="each device's frequency offset is uniform within +- this")
     add("--doppler-hz", type=float, help="largest Doppler shift")
@@ -90,6 +130,38 @@ def add_channel_options(parser: argparse.ArgumentParser, antennas: int, devices:
     add("--adc-bits", type=int, help="quantise; needs --clip-db")
 
 
+def add_cell_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("several access points, in the field").add_argument
+    add(
+        "--access-points",
+        metavar="X:Y[+...]",
+        help="their places, in metres from the centre of the 500 m square",
+    )
+    add("--ap-density", type=float, metavar="PER_KM2", help="or Poisson places of this density")
+
+
+def channel_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """For `scenario`."""
+    usual = MEASURED_DEVICES if arguments.channel_file else arguments.usual_devices
+    return vars(arguments) | {"devices": usual if arguments.devices is None else arguments.devices}
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("further fields of the records").add_argument
+    add("--text", action="store_true", help="show payloads as bytes and text; --bytes does too")
+    add("--array", help=f"for angles of arrival, {_ARRAY_HELP}")
+
+
+def unpacks(arguments: argparse.Namespace) -> bool:
+    return arguments.text not in (None, False) or arguments.bytes is not None
+
+
+def stored_reading(arguments: argparse.Namespace) -> dict[str, Any]:
+    """What a recording's metadata needs for `decode` to give those fields by itself."""
+    stored = {"array": arguments.array, "messages": unpacks(arguments) or None}
+    return given(stored, stored)
+
+
 def add_decoder_settings(group: Any) -> None:
     """The options that change what a decoder gives."""
     add = group.add_argument
@@ -100,13 +172,19 @@ def add_decoder_settings(group: Any) -> None:
         help="mean |h|^2 above which a device is in the cell (default: the noise's)",
     )
     add("--min-confidence", type=float, help="keep back records of a lower confidence")
+    add("--effort", type=float, help="times the decoder's usual work, up to 100 (default 1)")
     add("--noise-power", type=float, help="tell the paper decoder the noise power")
 
 
 def add_decoder_options(parser: argparse.ArgumentParser, endpoint: str = "") -> None:
     group = parser.add_argument_group("decoder")
     add = group.add_argument
-    add("--decoder", choices=DECODERS, default=DEFAULT_DECODER, help="(default %(default)s)")
+    add(
+        "--decoder",
+        choices=DECODERS,
+        default=DEFAULT_DECODER,
+        help="auto follows the load, fast is quickest, deep finds most (default %(default)s)",
+    )
     add("--threads", type=int, default=0, help="decoding threads (default: one per core)")
     add_decoder_settings(group)
     add(
@@ -136,14 +214,13 @@ def decoder_options_from(arguments: argparse.Namespace) -> dict[str, Any]:
     return {
         "algorithm": arguments.decoder,
         "endpoint": endpoint_from(arguments),
+        "unpack": unpacks(arguments),
         **given(
             vars(arguments),
             [
                 "threads",
                 "wait_for_subscriber",
-                "threshold",
-                "min_confidence",
-                "noise_power",
+                *DECODER_SETTINGS,
                 "curve_key",
                 "curve_clients",
             ],

@@ -9,7 +9,9 @@ from typing import Any
 
 import orjson
 
+from ..receiving.undecoded import describe
 from ..support.files import write_lines
+from ..support.text import printable, quoted
 
 TABLE_HEADER = (
     f"{'seq':>7} {'frame':>6} {'slot':>4} {'SNR dB':>7} {'delay us':>9} {'cell':>4}  payload"
@@ -53,12 +55,24 @@ def status_line(stats: Mapping[str, Any]) -> str:
         "queue",
     )
     counts += ("withheld",) * bool(stats.get("withheld"))
+    if stats.get("undecoded"):
+        lock += f"; undecoded: {describe(stats['undecoded'], stats['advice'])}"
     return ", ".join([*(f"{name} {stats[name]}" for name in counts), f"noise {noise}", lock])
 
 
 def table_row(record: Mapping[str, Any]) -> str:
+    data = record.get("data")
+    shown = (
+        printable(str(record["payload"]).encode()) if data is None else quoted(bytes.fromhex(data))
+    )
+    if record.get("azimuth_deg") is not None:
+        shown += f"  from {record['azimuth_deg']:+.1f} deg"
+    if "heard_by" in record:
+        shown += (
+            f"  heard by {','.join(str(int(one['access_point'])) for one in record['heard_by'])}"
+        )
     return (
         f"{record['seq']:>7} {record['frame']:>6} {record['chirps'][0]['slot']:>4} "
         f"{record['snr_db']:>7.1f} {record['delay_s'] * 1e6:>9.2f} "
-        f"{'in' if record['in_cell'] else 'out':>4}  {record['payload']}"
+        f"{'in' if record['in_cell'] else 'out':>4}  {shown}"
     )

@@ -28,7 +28,7 @@ def add_radio_options(parser: argparse.ArgumentParser, gain: float) -> None:
     add("--freq", "--frequency", type=float, required=True, metavar="HZ", help="centre frequency")
     add("--radio", choices=("uhd", "soapy"), default="uhd", help="gr-uhd (default) or gr-soapy")
     add("--args", default="", help="device arguments, such as serial=... or driver=rtlsdr")
-    add("--gain", type=float, default=gain, metavar="DB", help="(default %(default)s)")
+    add("--gain", type=float, default=gain, metavar="DB", help="of the radio (default %(default)s)")
     add("--antenna-port", metavar="NAME", help="such as RX2 or TX/RX")
     add("--subdev", metavar="SPEC", help="UHD subdevice specification")
     add("--clock-source", metavar="NAME", help="internal, external or gpsdo")

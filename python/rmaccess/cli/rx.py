@@ -13,6 +13,7 @@ from ..recordings.sigmf_writer import SigmfWriter
 from ..support.checks import real_number, whole_number
 from ..support.errors import InputError
 from ..timing import TIMINGS
+from ..waveform.antenna_array import as_array
 from ..waveform.format import MAX_ANTENNAS
 from . import log, options, radio
 from .flowgraph import connect_antennas, run_flowgraph
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio.add_radio_options(parser, gain=30.0)
     options.add_format_options(parser)
     options.add_decoder_options(parser, endpoint=DEFAULT_ENDPOINT)
+    options.add_reading_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -47,6 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     options.check_frame_size(fmt, antennas)
     if arguments.duration is not None:
         real_number("--duration", arguments.duration, above=0)
+    as_array(arguments.array, antennas)
     output = DataOutput()
     from gnuradio import gr, rmaccess
     from gnuradio.rmaccess._recording_sink import recording_sink
@@ -77,7 +80,8 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.record,
             fmt,
             antennas,
-            {"timing": arguments.timing, "offset": arguments.offset},
+            {"timing": arguments.timing, "offset": arguments.offset}
+            | options.stored_reading(arguments),
             sample_rate=rate,
             frequency=arguments.freq,
             overwrite=arguments.force,

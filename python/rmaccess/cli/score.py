@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import io
+import math
 import sys
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
@@ -47,7 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
         for entry in entries:
             frame = entry["frame"] + shift * side if by_frame else 0
             frames[frame][side].append((entry[key], bool(entry.get("in_cell", True))))
-    total = sum((score_pairs(*pair) for pair in frames.values()), Score())
+    has_edge = not any(entry.get("in_cell", True) and entry.get("snr_db", 0) < 0 for entry in truth)
+    total = sum((score_pairs(*pair, has_edge) for pair in frames.values()), Score())
     sent = {entry[key] for entry in truth}
     if elsewhere := total.phantom_count - sum(entry[key] not in sent for entry in records):
         log.warning("%d phantoms were sent in other frames; --any-frame accepts those", elsewhere)
@@ -83,6 +85,8 @@ def _entries(path: str) -> Iterator[Entry]:
 def _entry(line: str) -> Entry:
     fields: Any = orjson.loads(line) if line.startswith("{") else {"payload": line.split()[0]}
     entry = {name: int(fields[name]) for name in ("frame", "in_cell") if name in fields}
+    if "snr_db" in fields:
+        entry["snr_db"] = math.floor(fields["snr_db"])
     if "payload" in fields:
         payload = fields["payload"]
         entry["payload"] = int(payload, 16) if isinstance(payload, str) else int(payload)

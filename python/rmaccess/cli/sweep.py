@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 import signal
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -13,16 +14,17 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ..channel.scenario import access_points, has_cells
 from ..decoders import DECODERS, DEFAULT_DECODER
 from ..decoders.pipeline import usable_cores
 from ..support.checks import given, whole_number
 from ..support.errors import InputError
 from ..sweep.experiment import Experiment, grid, varying
-from ..sweep.journal import Journal
-from ..sweep.presets import PRESETS
-from ..sweep.results import Result, as_text, crossing, summarise, write_tables
+from ..sweep.journal import Journal, stored_plan
+from ..sweep.presets import EARLIER_PRESETS, PRESETS
+from ..sweep.results import Result, as_text, by_load, crossing, summarise, write_tables
 from ..sweep.runner import Progress, run_sweep
-from ..sweep.trials import GENIE, point_channel, point_decoder
+from ..sweep.trials import GENIES, point_channel, point_decoder, point_key
 from ..sweep.workers import ClusterWorkers, Workers
 from . import log, options
 
@@ -40,9 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--errors", type=int, help="end a point once each decoder has this many lost or phantom")
     add(
         "--decoder",
-        type=_listed(str, (*DECODERS, GENIE)),
+        type=_listed(str, (*DECODERS, *GENIES)),
         metavar="LIST",
-        help=f"of {', '.join(DECODERS)} and {GENIE}, same frames (default fast)",
+        help=f"of {', '.join(DECODERS + GENIES)}, on the same frames (default {DEFAULT_DECODER})",
     )
     add("--x", metavar="SETTING", help="what to plot against (default: the longest list)")
     add(
@@ -63,18 +65,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             action.option_strings[0],
             type=_listed(kind, action.choices, "/" if action.dest == "parity" else ","),  # type: ignore[arg-type]
             metavar="LIST",
-            help=(action.help or "").replace(
-                "%(default)s", as_text(_DEFAULTS.get(action.dest, [""])[0])
-            ),
+            help=(action.help or "").replace("%(default)s", as_text(action.default))
+            + (f"; of {', '.join(action.choices)}" if action.choices else ""),
             **({"nargs": "?", "const": [True]} if action.nargs == 0 else {}),  # type: ignore[arg-type]
         )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    experiment = _experiment(arguments)
+    experiment = _as_begun(arguments)
     for point in experiment.points:  # so that a bad setting fails now, and not an hour in
         options.check_frame_size(point_channel(point).fmt, point["antennas"])
         decoders = [point_decoder(point, name) for name in experiment.decoders]
+        if has_cells(point):
+            access_points(point)
+            if set(GENIES) & set(experiment.decoders):
+                raise InputError("the genies are for one access point")
+        elif "merge" in point:
+            raise InputError("--merge needs --access-points or --ap-density")
     count = whole_number("--workers", arguments.workers, 0, 1024) or usable_cores()
     folder = Path(arguments.out)
     paths = [folder / name for name in _FILES]
@@ -99,20 +106,44 @@ def run(arguments: argparse.Namespace) -> None:
 
     write_figure(experiment, results, paths[2:])
     _print_summary(experiment, results)
+    _warn_of_versions(experiment, points)
     log.info("wrote %s in %s", ", ".join(_FILES), folder)
 
 
-def _experiment(arguments: argparse.Namespace) -> Experiment:
+def _as_begun(arguments: argparse.Namespace) -> Experiment:
+    """The folder's own experiment, if an earlier release understood this command so."""
+    decoders, keys = ([], []) if arguments.force else stored_plan(Path(arguments.out))
+    for presets in PRESETS, PRESETS | EARLIER_PRESETS:
+        experiment = _experiment(arguments, presets)
+        if [point_key(point) for point in experiment.points] == keys:
+            return replace(experiment, decoders=arguments.decoder or decoders)
+    return _experiment(arguments, PRESETS)
+
+
+def _warn_of_versions(experiment: Experiment, points: list[Progress]) -> None:
+    outcomes = (o for progress in points for n in experiment.decoders for o in progress.counted(n))
+    counts = Counter(outcome.version or "0.1.0" for outcome in outcomes)
+    if len(counts) > 1:
+        log.warning(
+            "these counts come from %d versions, whose decoders differ (%s); --force starts afresh",
+            len(counts), ", ".join(f"{n} decodings by {version}" for version, n in counts.items()),
+        )  # fmt: skip
+
+
+def _experiment(arguments: argparse.Namespace, presets: Mapping[str, Experiment]) -> Experiment:
     lists = given(vars(arguments), (action.dest for action in _single_valued()))
     if arguments.preset:
-        base = PRESETS[arguments.preset]
+        base = presets[arguments.preset]
         changes = grid(**{"seed": [0]} | lists)
         curves = {
             x: [point | change for point in points for change in changes]
             for x, points in base.curves.items()
         }
     else:
-        base, lists = Experiment({}, [DEFAULT_DECODER], frames=100), _DEFAULTS | lists
+        usual = _DEFAULTS | (
+            {"devices": [options.MEASURED_DEVICES]} if "channel_file" in lists else {}
+        )
+        base, lists = Experiment({}, [DEFAULT_DECODER], frames=100), usual | lists
         longest = max(lists, key=lambda name: (len(lists[name]), name == "devices"))
         curves = {"devices" if len(lists["devices"]) > 1 else longest: grid(**lists)}
     if arguments.x:
@@ -144,10 +175,13 @@ def _print_summary(experiment: Experiment, results: list[Result]) -> None:
         ]
         log.info("%s: %s", ", ".join([*settings, result.decoder]), result.total)
     for name in experiment.decoders if "ebn0_db" in experiment.curves else ():
-        own = [result for result in results if result.decoder == name]
-        level, slowest = crossing(own), max(result.seconds for result in own)
-        where = "outside this range" if level is None else f"at Eb/N0 {level:.1f} dB"
-        log.info("%s: lost plus phantom is 5 %% %s; at most %.3f s a frame", name, where, slowest)
+        for devices, own in by_load(results, name).items():
+            level, slowest = crossing(own), max(result.seconds for result in own)
+            where = "outside this range" if level is None else f"at Eb/N0 {level:.1f} dB"
+            log.info(
+                "%s, %d devices: lost plus phantom is 5 %% %s; at most %.3f s a frame",
+                name, devices, where, slowest,
+            )  # fmt: skip
 
 
 class _Reporter(tqdm):
@@ -177,7 +211,11 @@ def _single_valued() -> list[argparse.Action]:
     """The other commands' format, channel and decoder options."""
     parser = argparse.ArgumentParser(add_help=False)
     options.add_format_options(parser)
-    options.add_channel_options(parser, antennas=0, devices=0)
+    options.add_channel_options(parser, antennas=4, devices=2000)
+    options.add_cell_options(parser)
+    parser.add_argument(
+        "--merge", action="store_true", help="any access point may deliver a message (default true)"
+    )
     options.add_decoder_settings(parser.add_argument_group("decoder"))
     return parser._actions
 

@@ -9,10 +9,12 @@ from collections.abc import Iterator
 
 from ..support.checks import whole_number
 from ..support.errors import InputError
+from ..waveform.byte_messages import pack
 from ..waveform.encoder import payload_value
 from ..waveform.format import Format
 from . import log, options, radio
 from .flowgraph import run_flowgraph
+from .lines import LineSender
 from .output import DataOutput
 
 _BUFFER_SECONDS = 0.1
@@ -34,12 +36,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="messages a frame, each an id and a counter (default 4)",
     )
     add("--first-id", type=int, default=0, help="the first device's id (default 0)")
-    add(
+    sent = parser.add_mutually_exclusive_group().add_argument
+    sent(
+        "--text", action="append", help="send this message in every frame instead; may be repeated"
+    )
+    sent("--stdin", action="store_true", help="send each line of stdin once, as it comes")
+    sent(
         "--payload",
         action="append",
         type=_hexadecimal,
         metavar="HEX",
-        help="send this in every frame instead; may be repeated",
+        help="send this raw payload in every frame instead; may be repeated",
     )
     add("--frames", type=int, default=0, help="stop after this many (default: never)")
     add("--channel", type=int, default=0, help="the radio's channel (default 0)")
@@ -52,8 +59,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     fmt, channels = radio.radio_format(arguments), [arguments.channel]
-    if arguments.payload:
-        values = [payload_value(fmt, value) for value in arguments.payload]
+    if arguments.stdin:
+        payloads, per_frame = itertools.cycle(list[int]()), 1
+    elif arguments.payload or arguments.text:
+        values = [payload_value(fmt, value) for value in arguments.payload or ()]
+        values += [pack(fmt, text) for text in arguments.text or ()]
         payloads, per_frame = itertools.cycle(values), len(values)
     else:
         per_frame = whole_number("--devices", arguments.devices, 0, 1024)
@@ -92,10 +102,11 @@ def run(arguments: argparse.Namespace) -> int:
     log.info("sending %d message(s) a frame on %.10g Hz", per_frame, arguments.freq)
 
     finished_at: list[float] = []
+    lines = LineSender(fmt, transmitter) if arguments.stdin else None
 
     def has_drained() -> bool:
         """A follower's receiver never ends, and a radio still holds the bursts sent ahead."""
-        if transmitter.finished_sending and not finished_at:
+        if not finished_at and (transmitter.finished_sending or (lines and lines.is_done)):
             finished_at.append(time.monotonic())
         wait = 2 * arguments.lead + _DRAIN_SECONDS + 2 * fmt.frame_seconds
         return bool(finished_at) and time.monotonic() - finished_at[0] > wait
@@ -107,6 +118,8 @@ def run(arguments: argparse.Namespace) -> int:
         "sent %d messages; %d frames scaled down, %d late bursts or underflows",
         transmitter.sent, transmitter.limited, transmitter.radio_errors,
     )  # fmt: skip
+    if lines and lines.refused and not status:
+        raise InputError(f"{lines.refused} of the lines were too long, and were not sent")
     return status
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ..support.errors import InputError
+from ..waveform.antenna_array import AntennaArray
 from ..waveform.format import Format
 from .base import Decoder, checked_effort
 
@@ -19,6 +20,7 @@ def make_decoder(
     noise_power: float | None = None,
     devices: int | None = None,
     effort: float = 1.0,
+    array: AntennaArray | str | None = None,
 ) -> Decoder:
     """A decoder for `fmt`.
 
@@ -28,6 +30,7 @@ def make_decoder(
     noise_power, devices: for the stopping rule of `paper`, which estimates what it is not told.
         The other decoders never see them.
     effort: scales the work, up to 100 times.
+    array: where the antennas stand, such as "line" or "4x2:0.5", for each message's direction.
     """
     decoder: Decoder
     if name == "paper":
@@ -42,4 +45,5 @@ def make_decoder(
     else:
         raise InputError(f"decoder must be one of {', '.join(DECODERS)}, not {name!r}")
     decoder.effort = checked_effort(effort)
+    decoder.array = array
     return decoder

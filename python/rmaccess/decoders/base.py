@@ -12,6 +12,7 @@ import numpy as np
 
 from ..support.checks import real_number
 from ..support.errors import InputError
+from ..waveform.antenna_array import AntennaArray, as_array
 from ..waveform.chirp import Chirps
 from ..waveform.encoder import read_numbers
 from ..waveform.format import MAX_ANTENNAS, Format
@@ -60,6 +61,7 @@ class Batch(NamedTuple):
     interference: list[np.ndarray | None]  # for each frame, if the decoder measures it
     evidence: list[Evidence | None]
     undecoded: list[float]
+    advice: str  # on what would decode more
 
     def first_row(self, index: int) -> int:
         return sum(filter(None, self.counts[:index]))
@@ -78,6 +80,7 @@ class Decoder(ABC):
     """
 
     effort = 1.0  # scales the work of every call
+    array: AntennaArray | str | None = None  # given one, messages have their directions
 
     def __init__(self, fmt: Format, threshold: float | None = None) -> None:
         self.fmt = fmt
@@ -96,6 +99,9 @@ class Decoder(ABC):
             raise InputError("the frame holds NaN or infinite samples")
         return batch.frame(0)
 
+    def _advice(self, is_live: bool) -> str:
+        return "more antennas or more slots (--p) would help"
+
     def _allow(self, seconds: float) -> None:  # noqa: B027
         """The time that this thread's next frames have for work that can be left out."""
 
@@ -113,8 +119,11 @@ class Decoder(ABC):
         interference = [getattr(detections, "interference", None) for detections in found]
         evidence = [getattr(detections, "evidence", None) for detections in found]
         undecoded = [getattr(detections, "undecoded", 0.0) for detections in found]
+        advice = self._advice(seconds < math.inf)
         if not valid:
-            return Batch(None, [None] * len(found), noise_powers, interference, evidence, undecoded)
+            return Batch(
+                None, [None] * len(found), noise_powers, interference, evidence, undecoded, advice
+            )
         chirps = Chirps.join([detections.chirps for detections in valid])
         h, delta, cfo_hz, confidence = (np.concatenate([d[k] for d in valid]) for k in range(1, 5))
         sizes = [len(detections.h) if detections else 0 for detections in found]
@@ -130,7 +139,10 @@ class Decoder(ABC):
             chirps.take(rows), h[rows], delta[rows], cfo_hz[rows], in_cell, confidence[rows], noise,
             _measure(valid, "p_wrong")[rows], _measure(valid, "delay_spread")[rows],
         )  # fmt: skip
-        return Batch(messages, counts, noise_powers, interference, evidence, undecoded)
+        if array := as_array(self.array, h.shape[1]):
+            azimuth, elevation = array.angles(messages.h)
+            messages = replace(messages, azimuth=azimuth, elevation=elevation)
+        return Batch(messages, counts, noise_powers, interference, evidence, undecoded, advice)
 
     def _detect_checked(self, symbols: np.ndarray, effort: float) -> Detections | None:
         shape = (self.fmt.symbols, self.fmt.subcarriers)

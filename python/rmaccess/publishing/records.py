@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from binascii import hexlify
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from ..waveform import byte_messages
 from ..waveform.encoder import join_payloads
 from ..waveform.format import Format
 from ..waveform.messages import Messages
@@ -19,17 +21,31 @@ SCHEMA = 1
 
 
 def to_records(
-    fmt: Format, messages: Messages, frame: int = 0, seq: int = 0, time: float | None = None
+    fmt: Format,
+    messages: Messages,
+    frame: int = 0,
+    seq: int = 0,
+    time: float | None = None,
+    *,
+    unpack: bool = False,
 ) -> list[dict[str, Any]]:
-    """One plain dict per message, numbered from `seq`. `time` defaults to the frame's start."""
+    """One plain dict per message, numbered from `seq`. `time` defaults to the frame's start.
+
+    unpack: add the bytes that each payload holds, as `data` and `text`.
+    """
     start = frame * fmt.frame_seconds if time is None else time
     return [
-        orjson.loads(line) for line in to_json(fmt, messages, [(frame, start, len(messages))], seq)
+        orjson.loads(line)
+        for line in to_json(fmt, messages, [(frame, start, len(messages))], seq, unpack)
     ]
 
 
 def to_json(
-    fmt: Format, messages: Messages, frames: Sequence[tuple[int, float, int]], seq: int
+    fmt: Format,
+    messages: Messages,
+    frames: Sequence[tuple[int, float, int]],
+    seq: int,
+    unpack: bool = False,
 ) -> list[bytes]:
     """One JSON object per message. `frames` gives (number, time, count) for each run of messages.
 
@@ -57,6 +73,9 @@ def to_json(
         "p_wrong": _three_figures(messages.p_wrong),
         "delay_spread_s": _three_figures(messages.delay_spread),
     }
+    for name, angles in ("azimuth_deg", messages.azimuth), ("elevation_deg", messages.elevation):
+        if not np.isnan(messages.azimuth[0]):
+            numbers[name] = angles.round(2)
     columns = [
         Column(b'{"schema":%d,"seq":' % SCHEMA, _listed(np.arange(seq, seq + count))),
         Column(b',"frame":', b"".join(b"%d," % frame * run for frame, _, run in frames)),
@@ -66,7 +85,21 @@ def to_json(
         Column(b'],"h":', width=PAIRS),
         *(Column(b',"%b":' % name.encode(), _listed(values)) for name, values in numbers.items()),
     ]
-    return join_columns(columns, messages.h, b"}")
+    lines = join_columns(columns, messages.h, b"" if unpack else b"}")
+    if unpack:
+        endings = (ascii_json(message_fields(payload))[1:] for payload in messages.payloads)
+        return [line + b"," + ending for line, ending in zip(lines, endings, strict=True)]
+    return lines
+
+
+def message_fields(payload: int) -> dict[str, str | None]:
+    data = byte_messages.unpack(payload)
+    return {"data": None if data is None else data.hex(), "text": byte_messages.as_text(data)}
+
+
+def ascii_json(record: dict[str, Any]) -> bytes:
+    """With all else escaped, so that text off the air cannot steer a terminal."""
+    return json.dumps(record, separators=(",", ":")).replace("\x7f", "\\u007f").encode()
 
 
 def _listed(values: np.ndarray) -> bytes:

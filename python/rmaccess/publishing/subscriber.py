@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import zmq
 
 from ..support.errors import InputError
@@ -55,3 +57,7 @@ class Subscriber:
 
     def close(self) -> None:
         self._context.destroy(linger=0)
+
+
+def wait_for_any(subscribers: Sequence[Subscriber], timeout: float) -> None:
+    zmq.select([subscriber._socket for subscriber in subscribers], [], [], timeout)

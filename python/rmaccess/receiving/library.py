@@ -95,6 +95,7 @@ def decode_recording(
     swap_iq: bool | None = None,
     timing: str | None = None,
     offset: int | None = None,
+    unpack: bool = False,
 ) -> list[dict[str, Any]]:
     """The records that `decode` prints with these options. Its messages go to `logging`.
 
@@ -111,16 +112,26 @@ def decode_recording(
     rate = chosen_rate(recording, fmt, stated)
     fmt = with_oversampling_for(fmt, rate)
     if not isinstance(decoder, Decoder):
-        decoder = make_decoder(fmt, decoder, **known_noise(recording))
+        decoder = make_decoder(fmt, decoder, **known_settings(recording))
     lines: list[bytes] = []
     playback = Playback(recording, fmt, rate, stated)
-    playback.warn_of_losses(playback.run(decoder, Outlet(fmt, on_records=lines.extend)))
+    playback.warn_of_losses(
+        playback.run(
+            decoder,
+            Outlet(fmt, on_records=lines.extend, unpack=unpack or holds_messages(recording)),
+        )
+    )
     return [orjson.loads(line) for line in lines]
 
 
-def known_noise(recording: Recording) -> dict[str, Any]:
-    """Decoder options from a recording that states its noise power."""
-    return dict.fromkeys(["threshold", "noise_power"], recording.settings.get("noise_power"))
+def known_settings(recording: Recording) -> dict[str, Any]:
+    """Decoder options from a recording that states its noise power or its array."""
+    noise = dict.fromkeys(["threshold", "noise_power"], recording.settings.get("noise_power"))
+    return noise | {"array": recording.settings.get("array")}
+
+
+def holds_messages(recording: Recording) -> bool:
+    return recording.settings.get("messages") is True
 
 
 def _open(path: Path | Sequence[Path], datatype: str | None, antennas: int | None) -> Recording:

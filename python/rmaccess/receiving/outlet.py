@@ -20,6 +20,7 @@ from ..waveform.messages import Messages
 from .format_watch import FormatWatch
 from .health import Health
 from .interference import InterferenceMeter
+from .undecoded import UndecodedMeter
 
 log = logging.getLogger("rmaccess")
 
@@ -33,6 +34,7 @@ class Outlet:
     publisher: set it while there is one.  wait: publish nothing until there is a subscriber.
     on_frame: called for each frame with a function that gives its number, its messages (none if
         they are kept back) and its interference.
+    unpack: give each record the bytes that its payload holds.
     front_status: set it to what the front end reports.
     find_cause, find_format: set them to what can tell from the samples why the lock is lost, and
         which other format they fit. Either may give None.
@@ -45,7 +47,9 @@ class Outlet:
         wait: bool = False,
         on_records: Callable[[list[bytes]], None] | None = None,
         on_frame: Callable[[Callable[[], tuple[int, Messages, Any]]], None] | None = None,
+        unpack: bool = False,
     ) -> None:
+        self._unpack = unpack
         self._fmt, self._wait, self._on_records, self._on_frame = fmt, wait, on_records, on_frame
         self.publisher: Publisher | None = None
         self.front_status: dict[str, Any] = {"overflows": 0, "missed": 0, "clipped": 0}
@@ -56,6 +60,7 @@ class Outlet:
         self.has_named_cause = False
         self._health: Health[Held] = Health(fmt.frame_seconds)
         self._interference, self._watch = InterferenceMeter(), FormatWatch(fmt)
+        self._undecoded = UndecodedMeter()
         names = "frames", "records", "withheld", "unlocked", "invalid", "hurried"
         self._counts = dict.fromkeys(names, 0)
         self._noise_power, self._against, self._losses = 0.0, 0, 0
@@ -79,6 +84,7 @@ class Outlet:
             "queue": queue + self.waiting,
             "noise_db": round(10 * math.log10(noise), 2) if noise else None,
             **self._interference.stats(),
+            **self._undecoded.stats(),
         }
 
     def deliver(self, decoded: Decoded) -> None:
@@ -101,6 +107,8 @@ class Outlet:
         self._release(self._health.flush())
         if not self._watch.is_done:
             self._warn_of_format(self._watch.finish())
+        if summary := self._undecoded.summary():
+            log.log(logging.WARNING if summary[0] else logging.INFO, "%s", summary[1])
 
     def report(self, stats: dict[str, Any]) -> None:
         if self.publisher:
@@ -156,7 +164,7 @@ class Outlet:
         runs = [
             (*decoded.stamps[index], count) for index, count in zip(indices, counts, strict=True)
         ]
-        lines = to_json(self._fmt, messages, runs, self._counts["records"])
+        lines = to_json(self._fmt, messages, runs, self._counts["records"], self._unpack)
         if self.publisher:
             if self._wait:
                 self.publisher.wait_for_subscriber()
@@ -177,6 +185,8 @@ class Outlet:
             self._on_frame(contents)
         if is_trusted and batch.counts[index] and not self._watch.is_done:
             self._warn_of_format(self._watch.add(number, batch.frame(index)))
+        if is_trusted:
+            self._undecoded.add(batch.undecoded[index], batch.advice)
         self._counts["frames"] += 1
         self._counts["hurried"] += decoded.effort < 1
         self._noise_power = batch.noise_powers[index]

@@ -24,6 +24,7 @@ from ..timing.diagnosis import Taken, find_cause, find_format
 from ..timing.find_start import find_start, samples_to_find_start
 from ..timing.probe import gives_evidence
 from ..timing.stream import FrameStream, checked_offset, same_rate
+from ..waveform.antenna_array import as_array
 from ..waveform.format import Format
 from .excerpt import Excerpt
 from .outlet import Outlet
@@ -70,6 +71,7 @@ class Playback:
     ) -> dict[str, Any]:
         """Returns the statistics. on_progress: called with the file's samples read so far."""
         threads = whole_number("threads", threads, 0, 1024)
+        as_array(decoder.array, self._antennas)
         decoder.prepare()
         if self._stated.find_start:
             self._find_start()

@@ -38,7 +38,7 @@ def real_number(
 
 def given(settings: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
     """Those of the named settings that are not None. A name that is no setting is a bug."""
-    return {name: settings[name] for name in names if settings[name] is not None}
+    return {name: settings[name] for name in names if settings.get(name) is not None}
 
 
 def _limit(high: int | None) -> float:

@@ -1,4 +1,4 @@
-"""Text files as editors on any system save them."""
+"""Text from outside: files as editors on any system save them, and bytes off the air."""
 
 from __future__ import annotations
 
@@ -25,3 +25,13 @@ def read_text(stream: IO[bytes], name: str, limit: int) -> str:
     return data.decode(encoding, errors="surrogateescape" if "8" in encoding else "replace").strip(
         "\0\x1a\ufeff \t\r\n"
     )
+
+
+def printable(data: bytes) -> str:
+    """UTF-8 as text, with escapes for whatever a terminal might obey or hide."""
+    text = data.replace(b"\\", b"\\\\").decode(errors="backslashreplace")
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def quoted(data: bytes) -> str:
+    return '"' + printable(data).replace('"', '\\"') + '"'

@@ -6,6 +6,7 @@ import fcntl
 import json
 import os
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 
 from ..support.errors import InputError
@@ -15,6 +16,14 @@ from .trials import Outcome, Point, point_key
 
 VERSION = 1
 _NAME = "journal.jsonl"
+
+
+def stored_plan(folder: Path) -> tuple[list[str], list[str]]:
+    """The decoders and the points' keys of the sweep in `folder`; none if it cannot be read."""
+    with suppress(OSError, ValueError, KeyError, TypeError), open(folder / _NAME, "rb") as stream:
+        header = json.loads(stream.readline())
+        return [*map(str, header["decoders"])], [*map(point_key, header["points"])]
+    return [], []
 
 
 class Journal:

@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from . import published
 from .experiment import Experiment, varying
-from .results import METRICS, Result, as_text, setting
-from .trials import Point
+from .presets import ebn0_db
+from .results import METRICS, Result, as_text, by_load, crossing, setting
+from .trials import Point, point_format
 
 _STYLE = {"font.size": 8, "pdf.fonttype": 42, "axes.grid": True, "grid.alpha": 0.25}
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_LINES = {"paper": (":", "s"), "fast": ("-", "o"), "deep": ("--", "D"), "genie": ("-.", "x")}
+_LINES = {
+    "paper": (":", "s"), "fast": ("-", "o"), "deep": ("--", "D"), "genie": ("-.", "x"),
+    "auto": ("-", "^"), "cell-genie": ("-.", "+"),
+}  # fmt: skip
 _AXES = {
     "devices": ("active devices, K", 1), "snr_db": ("SNR (dB)", 1), "ebn0_db": ("Eb/N0 (dB)", 1),
     "cfo_hz": ("frequency offset (±Hz)", 1), "doppler_hz": ("Doppler (Hz)", 1),
@@ -34,13 +40,82 @@ _FORMAT_SIZES = {"m", "p", "d"}
 def write_figure(experiment: Experiment, results: Sequence[Result], paths: Sequence[Path]) -> None:
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure(figsize=(7.0, 5.2), layout="constrained")
-        draw = _draw_metrics if len(experiment.curves) == 1 else _draw_settings
+        draw = _drawing(experiment)
         handles = draw(figure, experiment, results)
-        if any(rate.value == 0 for result in results for rate in result.rates.values()):
+        has_zero = any(rate.value == 0 for result in results for rate in result.rates.values())
+        if has_zero and draw in (_draw_metrics, _draw_settings):
             handles.append(_key("no errors: 95 % bound", "grey", "none", "v", fillstyle="none"))
-        figure.legend(handles=handles, loc="outside upper center", ncols=5, frameon=False)
+        columns = 3 if draw is _draw_loads else 5
+        figure.legend(handles=handles, loc="outside upper center", ncols=columns, frameon=False)
         for path in paths:
             figure.savefig(path, dpi=200)
+
+
+def _drawing(experiment: Experiment) -> Callable[..., list[Line2D]]:
+    if len(experiment.curves) > 1:
+        return _draw_settings
+    if "ap_density" in experiment.curves:
+        return _draw_delivery
+    is_by_load = "ebn0_db" in experiment.curves and "devices" in varying(experiment.points)
+    return _draw_loads if is_by_load else _draw_metrics
+
+
+def _draw_loads(figure: Figure, experiment: Experiment, results: Sequence[Result]) -> list[Line2D]:
+    """The Eb/N0 that each load needs, beside others' results, and the curves that it comes from."""
+    figure.set_size_inches(7.0, 4.0)
+    needed, rates = figure.subplots(1, 2)
+    is_comparable = all(point["antennas"] == published.ANTENNAS for point in experiment.points)
+    for index, (name, curve) in enumerate(published.CURVES.items() if is_comparable else ()):
+        needed.plot(*curve, ":", color=_colour(index), label=name, linewidth=1.2)
+    for decoder in experiment.decoders:
+        loads, (line, marker) = by_load(results, decoder), _LINES[decoder]
+        style = {"linestyle": line, "marker": marker, "markersize": 3, "linewidth": 1}
+        levels = [crossing(own) for own in loads.values()]
+        needed.plot(
+            loads.keys(), np.array(levels, float), color="k", label=f"our {decoder}", **style
+        )
+        for index, (devices, own) in enumerate(loads.items()):
+            x, y = zip(
+                *sorted((ebn0_db(r.point), r.total.lost + r.total.phantom) for r in own),
+                strict=True,
+            )
+            grey = str(0.6 * index / len(loads))
+            rates.plot(x, [rate or math.nan for rate in y], color=grey, **style)
+            rates.annotate(str(devices), (x[0], y[0]), (3, 3), textcoords="offset points")
+    needed.set(xlabel=_AXES["devices"][0], ylabel="Eb/N0 for 5 % lost plus phantom (dB)")
+    needed.set_ylim(top=min(needed.get_ylim()[1], -3) if is_comparable else None)
+    rates.axhline(0.05, color="grey", linewidth=0.6)
+    rates.set(xlabel=_AXES["ebn0_db"][0], ylabel="lost plus phantom, by K", yscale="log")
+    formats = map(point_format, experiment.points)
+    ours = " or ".join(
+        dict.fromkeys(f"{f.payload_bits} bits in {f.frame_samples:,}" for f in formats)
+    )
+    figure.supxlabel(f"{published.CREDIT * is_comparable} Ours: {ours} uses.", fontsize=7)
+    return needed.get_legend_handles_labels()[0]
+
+
+def _draw_delivery(
+    figure: Figure, experiment: Experiment, results: Sequence[Result]
+) -> list[Line2D]:
+    """The share of all devices that are delivered, against the density of access points."""
+    figure.set_size_inches(7.0, 3.6)
+    axes, points = figure.subplots(), experiment.points
+    others = [name for name in varying(points) if name not in ("ap_density", "merge")]
+    curves: dict[tuple[str, bool], list[Result]] = {}
+    for result in sorted(results, key=lambda result: result.point["ap_density"]):
+        label = ", ".join(filter(None, [_label(result.point, others, points), result.decoder]))
+        curves.setdefault((label, result.point.get("merge", True)), []).append(result)
+    labels = list(dict.fromkeys(label for label, _ in curves))
+    for (label, is_merged), curve in curves.items():
+        value, low, high = 100 * np.transpose([result.rates["lost"] for result in curve])
+        axes.errorbar(
+            [result.point["ap_density"] for result in curve], 100 - value,
+            np.abs([high - value, value - low]), color=_colour(labels.index(label)),
+            linestyle="-" if is_merged else "--", marker="o", markersize=3, linewidth=1,
+        )  # fmt: skip
+    axes.set(xlabel="access points per km²", ylabel="devices delivered (%)", ylim=(0, 102))
+    handles = [_key(label, _colour(index), "-", "") for index, label in enumerate(labels)]
+    return [*handles, _key("merged", "grey", "-", ""), _key("nearest alone", "grey", "--", "")]
 
 
 def _draw_metrics(

@@ -1,11 +1,11 @@
-"""The paper's three experiments, the field's yardstick, and the impairment limits."""
+"""The paper's three experiments, crowds, several cells, the yardstick and the impairments."""
 
 from __future__ import annotations
 
 import math
 
 from .experiment import Experiment, grid
-from .trials import GENIE, Point, point_format
+from .trials import CELL_GENIE, GENIE, Point, point_format
 
 _SIDE_BY_SIDE = ("paper", "fast", "deep", GENIE)
 _PAPER_FIELD: dict[str, list[object]] = {
@@ -32,9 +32,9 @@ def _each(shared: list[Point], *variants: Point) -> list[Point]:
     return [variant | point for variant in variants for point in shared]
 
 
-def _yardstick(*levels_db: float) -> list[Point]:
+def _yardstick(devices: int, *levels_db: float) -> list[Point]:
     gap = ebn0_db(_YARDSTICK | {"snr_db": 0})
-    return [_YARDSTICK | {"snr_db": round(level - gap, 4)} for level in levels_db]
+    return [_YARDSTICK | {"devices": devices, "snr_db": round(db - gap, 4)} for db in levels_db]
 
 
 def _lab(name: str, *values: object, **fixed: object) -> list[Point]:
@@ -59,8 +59,35 @@ PRESETS = {
         _SIDE_BY_SIDE,
         frames=8,
     ),
+    "crowd": Experiment(
+        {
+            "devices": grid(antennas=[4], devices=[8000, 16000, 24000], delays=["circle"])
+            + grid(antennas=[16], devices=[16000, 32000, 48000, 64000], delays=["circle"])
+        },
+        ("fast", "auto", "deep", CELL_GENIE),
+        frames=4,
+    ),
+    "cells": Experiment(
+        {
+            "ap_density": grid(
+                antennas=[4],
+                devices=[2000],
+                ap_density=[25, 50, 100, 200, 400],
+                merge=[True, False],
+            )
+        },
+        ("fast",),
+        frames=20,
+    ),
     "yardstick": Experiment(
-        {"ebn0_db": _yardstick(-10, -9.5, -9, -8.5, -8, -7, -6, -5)}, ("fast", "deep"), frames=20
+        {
+            "ebn0_db": _yardstick(100, -12, -11.5, -11, -10.5)
+            + _yardstick(200, -11.5, -11, -10.5, -10)
+            + _yardstick(300, -10.5, -10, -9.5, -9)
+            + _yardstick(400, -9, -8.5, -8, -7)
+        },
+        ("deep",),
+        frames=6,
     ),
     "impairments": Experiment(
         {
@@ -76,4 +103,10 @@ PRESETS = {
         ("fast",),
         frames=40,
     ),
+}
+# What these names meant in the first release, so that a sweep which was begun then still resumes.
+EARLIER_PRESETS = {
+    "yardstick": Experiment(
+        {"ebn0_db": _yardstick(100, -10, -9.5, -9, -8.5, -8, -7, -6, -5)}, ("fast", "deep"), 20
+    )
 }

@@ -76,6 +76,14 @@ def crossing(results: Sequence[Result], level: float = 0.05) -> float | None:
     return x0 + (x1 - x0) * math.log(y0 / level) / math.log(y0 / max(y1, level / 100))
 
 
+def by_load(results: Sequence[Result], decoder: str) -> dict[int, list[Result]]:
+    loads: dict[int, list[Result]] = {}
+    for result in results:
+        if result.decoder == decoder:
+            loads.setdefault(result.point["devices"], []).append(result)
+    return loads
+
+
 def setting(point: Point, name: str) -> Any:
     """A setting, or one of the two figures that follow from them."""
     if name == "bits":

@@ -8,7 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from ..channel.metrics import Score
 from .experiment import Experiment
 from .journal import Journal
-from .trials import GENIE, Outcome, Point, run_frames
+from .trials import GENIES, Outcome, Point, run_frames
 from .workers import Workers
 
 _FRAMES_PER_TASK = 4
@@ -22,8 +22,10 @@ class Progress:
         self.point, self.frames = point, 0
         self._experiment = experiment
         self.outcomes = {name: journal.outcomes(point, name) for name in experiment.decoders}
-        # The genie makes too few errors to wait for.
-        self._errors = dict.fromkeys([n for n in experiment.decoders if n != GENIE] or [GENIE], 0)
+        # A genie makes too few errors to wait for.
+        self._errors = dict.fromkeys(
+            [n for n in experiment.decoders if n not in GENIES] or experiment.decoders, 0
+        )
         self.update()
 
     @property

@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 import json
-import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, fields
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..channel import Channel, Device, DeviceList
-from ..channel.metrics import Score, score
-from ..channel.scenario import channel_options, population, stated_knowledge
+from ..channel import Cells, Channel, Population
+from ..channel.metrics import score, score_pairs
+from ..channel.scenario import (
+    access_points,
+    channel_options,
+    has_cells,
+    population,
+    stated_knowledge,
+)
 from ..decoders import make_decoder
 from ..decoders.base import Decoder
-from ..waveform.chirp import placed_symbols
+from ..support.version import code_version
 from ..waveform.format import Format
-from ..waveform.messages import Messages
+from .genies import alone, among_outsiders
 
-GENIE = "genie"
+GENIE, CELL_GENIE = GENIES = "genie", "cell-genie"
 Point = dict[str, Any]  # settings, named as the command's options are
 
 
@@ -32,6 +35,7 @@ class Outcome(NamedTuple):
     decoder: str
     counts: tuple[int, ...]
     seconds: float
+    version: str = ""  # of the code that gave them; the first release did not say
 
 
 def point_key(point: Point) -> str:
@@ -39,10 +43,11 @@ def point_key(point: Point) -> str:
 
 
 def point_format(point: Point) -> Format:
-    return Format(**{f.name: point[f.name] for f in fields(Format) if f.name in point})
+    settings = {f.name: point[f.name] for f in fields(Format) if f.name in point}
+    return Format.for_bytes(point["bytes"], **settings) if "bytes" in point else Format(**settings)
 
 
-def point_channel(point: Point, devices: DeviceList | None = None) -> Channel:
+def point_channel(point: Point, devices: Population | None = None) -> Channel:
     return Channel(
         point_format(point),
         devices or population(point),
@@ -53,10 +58,12 @@ def point_channel(point: Point, devices: DeviceList | None = None) -> Channel:
 
 def point_decoder(point: Point, name: str) -> Decoder:
     chosen = {
-        key: point[key] for key in ("threshold", "min_confidence", "noise_power") if key in point
+        key: point[key]
+        for key in ("threshold", "min_confidence", "noise_power", "effort")
+        if key in point
     }
     options = stated_knowledge(point) | chosen
-    return _decoder(point_format(point), "deep" if name == GENIE else name, **options)
+    return _decoder(point_format(point), "deep" if name in GENIES else name, **options)
 
 
 _decoder = lru_cache(maxsize=4)(make_decoder)
@@ -64,6 +71,8 @@ _decoder = lru_cache(maxsize=4)(make_decoder)
 
 def run_frames(point: Point, decoders: Sequence[str], frames: Sequence[int]) -> list[Outcome]:
     """Every decoder on the same frames. A frame depends only on the point and its own number."""
+    if has_cells(point):
+        return [outcome for frame in frames for outcome in _run_cells(point, decoders, frame)]
     channel, outcomes = point_channel(point), []
     for frame in frames:
         symbols, sent = channel.trial(frame)
@@ -72,33 +81,37 @@ def run_frames(point: Point, decoders: Sequence[str], frames: Sequence[int]) -> 
             decoder.prepare()
             started = time.thread_time()
             if name == GENIE:
-                result = _genie(point, frame, sent, decoder)
+                result = alone(
+                    partial(point_channel, point),
+                    frame,
+                    sent,
+                    decoder,
+                    point.get("delays") == "circle",
+                )
+            elif name == CELL_GENIE:
+                result = among_outsiders(
+                    partial(point_channel, point), population(point), frame, sent, decoder
+                )
             else:
                 result = score(sent, decoder.decode(symbols))
-            outcomes.append(Outcome(frame, name, astuple(result), time.thread_time() - started))
+            seconds = time.thread_time() - started
+            outcomes.append(Outcome(frame, name, astuple(result), seconds, code_version()))
     return outcomes
 
 
-def _genie(point: Point, frame: int, sent: Messages, decoder: Decoder) -> Score:
-    """The limit: each in-cell device with all others cancelled, under the frame's own noise.
-
-    Devices that share no slot do not disturb each other, so they go into one frame together.
-    """
-    fmt, sent = decoder.fmt, sent.take(sent.in_cell)
-    delays = sent.delta / (2 * math.pi)
-    delays = (delays if point.get("delays") == "circle" else delays % 1) / fmt.spacing
-    groups: list[tuple[set[int], list[Device]]] = []
-    for row, symbols in enumerate(placed_symbols(fmt, sent.chirps).tolist()):
-        group = next((group for group in groups if group[0].isdisjoint(symbols)), None)
-        if group is None:
-            groups.append(group := (set(), []))
-        group[0].update(symbols)
-        h = np.asarray(sent.h[row]).tolist()
-        group[1].append(
-            Device(payload=sent.payloads[row], delay=delays[row], cfo_hz=sent.cfo_hz[row], h=h)
-        )
-    total = Score()
-    for _, devices in groups:
-        alone, truth = point_channel(point, DeviceList(devices)).trial(frame)
-        total += score(truth, decoder.decode(alone))
-    return total
+def _run_cells(point: Point, decoders: Sequence[str], frame: int) -> Iterator[Outcome]:
+    """Every device counts as in the cell. Unmerged, only its nearest access point delivers it."""
+    field, places = population(point), access_points(point, frame)
+    for name in decoders:
+        decoder, started = point_decoder(point, name), time.thread_time()
+        payloads, heard = point_channel(point).trial(frame)[1].payloads, set[int]()
+        if len(places):
+            cells = Cells(decoder.fmt, field, places, point["antennas"], **channel_options(point))  # type: ignore[arg-type]
+            owners = dict(zip(payloads, cells.nearest(frame).tolist(), strict=True))
+            for number, channel in enumerate(cells.channels):
+                found = decoder.decode(channel.trial(frame)[0]).payloads
+                heard.update(
+                    p for p in found if point.get("merge", True) or owners.get(p, number) == number
+                )
+        result = score_pairs([(p, True) for p in payloads], [(p, True) for p in heard])
+        yield Outcome(frame, name, astuple(result), time.thread_time() - started, code_version())

@@ -68,6 +68,8 @@ def retime(fmt: Format, frame: np.ndarray, grid: Grid, late: float) -> np.ndarra
     excess = math.ceil(-delays.min(initial=0))
     out = np.zeros((1, len(frame) + math.ceil(delays.max(initial=0)) + excess), np.complex64)
     ones = np.ones(len(used))
-    path = Path(ones[:, None], grid.cfo_hz * ones, (delays + excess) / fmt.sample_rate, 0 * ones)
+    path = Path(
+        ones[:, None], grid.cfo_hz * ones, (delays + excess) / fmt.sample_rate, 0 * ones, used
+    )
     add_symbols(fmt, out, path, used[:, None], symbols[used, None])
     return out[0, excess:]

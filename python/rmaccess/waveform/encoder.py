@@ -17,6 +17,8 @@ from .ofdm import modulate
 from .scrambler import scrambled, unscrambled
 from .tree_code import add_parity, check_matrix, strip_parity, syndrome
 
+_TO_SEND_DATA = "to send any bytes or text, use `pack` or a Pack block, with Format.for_bytes(n)"
+
 
 def encode(fmt: Format, payloads: Iterable[int | bytes]) -> Chirps:
     """Payloads (integers, or big-endian bytes) -> chirps of shape (payloads, sub_blocks)."""
@@ -64,11 +66,18 @@ def payload_value(fmt: Format, payload: int | bytes) -> int:
         if len(payload) != fmt.payload_bytes:
             raise InputError(
                 f"a payload of {fmt.payload_bits} bits takes {fmt.payload_bytes} bytes, "
-                f"not {len(payload)}"
+                f"not {len(payload)}; {_TO_SEND_DATA}"
             )
         payload = int.from_bytes(payload, "big")
+        if payload >> fmt.payload_bits:
+            raise InputError(
+                f"payload {payload:#x} does not fit the format's {fmt.payload_bits} bits; "
+                f"{_TO_SEND_DATA}"
+            )
     elif not isinstance(payload, (int, numbers.Integral)):  # int first: it is the quick test
-        raise InputError(f"a payload must be an integer or bytes, not {type(payload).__name__}")
+        raise InputError(
+            f"a payload must be an integer or bytes, not {type(payload).__name__}; {_TO_SEND_DATA}"
+        )
     value = int(payload)
     if value >> fmt.payload_bits:
         raise InputError(f"payload {value:#x} does not fit the format's {fmt.payload_bits} bits")

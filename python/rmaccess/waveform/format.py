@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..support.checks import real_number, whole_number
 from ..support.errors import InputError
 from .crc import CRC_WIDTHS
 
 MAX_ANTENNAS = 64
+MAX_MESSAGE_BYTES = 128
+_SHORT_MESSAGE_BYTES = 2  # fit the default format beside an 8-bit CRC
+_LEAST_PARITY = (
+    5  # bits a sub-block; with the CRC and the channel, they still join the right chirps
+)
 
 
 @dataclass(frozen=True, init=False)
@@ -80,6 +87,32 @@ class Format:
         if self.payload_bits < 1:
             raise InputError(f"a {self.crc}-bit crc leaves none of {self.message_bits} bits free")
 
+    @classmethod
+    def for_bytes(cls, count: int, **settings: Any) -> Format:
+        """The format for messages of up to `count` bytes: the narrowest, then the shortest.
+
+        settings: any of the constructor's, which are then kept as they are.
+        """
+        count = whole_number("the number of bytes", count, 0, MAX_MESSAGE_BYTES)
+        settings = {"crc": 8 if count <= _SHORT_MESSAGE_BYTES else 16} | settings
+        if settings.get("parity") is not None and "d" not in settings:
+            settings["d"] = max(len(settings["parity"]).bit_length() - 1, 0)
+        sizes = [
+            [settings[k]] if k in settings else r for k, r in (("m", range(6, 13)), ("d", range(5)))
+        ]
+        for m, d in itertools.product(*sizes):
+            chosen: dict[str, Any] = settings | {"m": m, "d": d}
+            fmt = cls(**{**chosen, "crc": 0})  # type: ignore[arg-type]
+            lack = 8 * count + 1 + settings["crc"] - fmt.message_bits
+            parity = fmt.parity
+            if lack > 0 and d and settings.get("parity") is None:
+                each = parity[1] - math.ceil(lack / (fmt.sub_blocks - 1))
+                lack, parity = each < _LEAST_PARITY, (0,) + (each,) * (fmt.sub_blocks - 1)
+            if lack <= 0:
+                chosen["parity"] = parity
+                return cls(**chosen)
+        raise InputError(f"no format with those settings holds {count} bytes: leave m and d out")
+
     def _default_parity(self) -> tuple[int, ...]:
         each = 12 if self.d == 1 else 9
         if each >= self.sub_block_bits:
@@ -135,6 +168,11 @@ class Format:
     @property
     def payload_bytes(self) -> int:
         return (self.payload_bits + 7) // 8
+
+    @property
+    def max_bytes(self) -> int:
+        """The longest message that `pack` takes."""
+        return (self.payload_bits - 1) // 8
 
     @property
     def symbol_samples(self) -> int:

@@ -90,6 +90,14 @@ class EngineDecoder(Decoder):
             )
         return space
 
+    def _advice(self, is_live: bool) -> str:
+        if not self._effort.digging:
+            return "--decoder auto would find more"
+        if is_live:
+            return "more cores, or decoding a recording, would find more"
+        more_work = "--decoder deep" if self._effort.then else "a higher --effort"
+        return f"{more_work} may find a few more, and {super()._advice(is_live)}"
+
     def _allow(self, seconds: float) -> None:
         self._threads.seconds = seconds
 

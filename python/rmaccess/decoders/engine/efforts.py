@@ -65,5 +65,5 @@ _THOROUGH = Effort(
 EFFORTS = {
     "auto": replace(_FAST, then=(_KEEN, _THOROUGH), digging=Digging(40, 0.5, 128)),
     "fast": _FAST,
-    "deep": replace(_THOROUGH, digging=Digging(200, 4.0, 320)),
+    "deep": replace(_THOROUGH, digging=Digging(160, 3.0, 320)),
 }

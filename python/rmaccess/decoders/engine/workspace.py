@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...compiled.vectors import aligned_zeros
@@ -29,7 +31,8 @@ from .schedule.scratch import StageScratch
 
 _OPEN_GATE = -1e9
 # More antennas lift in-cell devices well clear of the gate, so it can be stricter for free.
-_GATE, _GATE_PER_ANTENNA, _STRICTEST = 2.7, 0.09, 4.1
+_GATE, _GATE_PER_DOUBLING = 2.75, 0.8
+_FLAT_GATE_PER_ANTENNA, _STRICTEST_FLAT = 0.09, 4.1  # a flat reading's margin is the more exact
 _GATE_IN_ROUGH_AIR = 4.3  # far more devices are doubtful there, so each must be surer
 
 
@@ -38,9 +41,8 @@ class Workspace:
         self, fmt: Format, effort: Effort, antennas: int, min_confidence: float | None
     ) -> None:
         self.antennas = antennas
-        self.gate, in_rough_air = (
-            default_gates(antennas) if min_confidence is None else [float(min_confidence)] * 2
-        )
+        gates = default_gates(antennas) if min_confidence is None else (float(min_confidence),) * 3
+        self.gate = gates[0]
         self.fmt, self.digging, self._efforts = fmt, effort.digging, (effort, *effort.then)
         self.share = 1.0
         model = new_model(fmt)
@@ -48,7 +50,7 @@ class Workspace:
         residual = new_residual(fmt.slots, antennas, fmt.subcarriers)
         self._room, self._levels = found.members.shape[1], new_levels(fmt, antennas)
         self._prior = usual_prior(model.profiles)
-        gate = _gate(fmt, self.gate, in_rough_air)
+        gate = _gate(fmt, gates)
         widest = max(attempt[3] for stage in self._efforts for attempt in stage.plan)
         wide_m = fmt.m if effort.digging and fmt.m <= MAX_WIDE_M else 3  # else it is never used
         self.memory = Memory(
@@ -92,16 +94,18 @@ class Workspace:
         return new_rules(self.fmt, effort, self.share, self._room, self._levels, self._prior)
 
 
-def _gate(fmt: Format, usual: float, in_rough_air: float) -> Gate:
+def _gate(fmt: Format, gates: tuple[float, float, float]) -> Gate:
     least_margin = 0.0 if sum(fmt.parity) >= VOUCHING_PARITY else _OPEN_GATE
     if fmt.crc or fmt.d:  # a check can vouch for a doubtful chirp, so the gate comes after it
-        usual = in_rough_air = _OPEN_GATE
-    return Gate(usual, in_rough_air, least_margin, bool(fmt.crc or any(fmt.parity)))
+        gates = (_OPEN_GATE,) * 3
+    return Gate(*gates, least_margin, bool(fmt.crc or any(fmt.parity)))
 
 
 def default_gate(antennas: int) -> float:
-    return min(_GATE + _GATE_PER_ANTENNA * antennas, _STRICTEST)
+    return _GATE + _GATE_PER_DOUBLING * math.log2(antennas)
 
 
-def default_gates(antennas: int) -> tuple[float, float]:
-    return default_gate(antennas), max(default_gate(antennas), _GATE_IN_ROUGH_AIR)
+def default_gates(antennas: int) -> tuple[float, float, float]:
+    """Over a flat channel, over multipath, and in rough air."""
+    flat = min(_GATE + _FLAT_GATE_PER_ANTENNA * (antennas - 1), _STRICTEST_FLAT)
+    return flat, default_gate(antennas), max(default_gate(antennas), _GATE_IN_ROUGH_AIR)

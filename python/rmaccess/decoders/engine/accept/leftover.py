@@ -26,7 +26,7 @@ LEFTOVER = np.dtype(
     align=True,
 )
 FEW = 8  # devices; so few say nothing of how the powers are spread
-_BEYOND_CHANCE = 3.0  # deviations
+_BEYOND_CHANCE, _ON_QUIET_AIR = 3.0, 4.3  # deviations; the second with only a few devices found
 _ODD = 2.5  # ratio to the usual level, from which a slot is silent or holds something else
 _REMAINS = 100  # times that level; a device so strong may leave more than a weak one has
 # In a field of devices, the number above a power goes as its inverse root. The weakest that is
@@ -91,6 +91,11 @@ def power_below(found: Found, count: float, unit: float, least: float) -> float:
     return np.sqrt(low * high)
 
 
+@inline_kernel
+def deviations_needed(found: Found) -> float:
+    return _BEYOND_CHANCE if found.used[0] >= FEW else _ON_QUIET_AIR
+
+
 @kernel
 def swing(residual: Residual, found: Found, usual: float) -> float:
     """The sum of a slot's squared powers over its squared level; 0 if chance explains it."""
@@ -113,7 +118,7 @@ def swing(residual: Residual, found: Found, usual: float) -> float:
         return 0.0
     shared = products - lower * upper / count
     spreads = (lower_squares - lower * lower / count) * (upper_squares - upper * upper / count)
-    is_clear = shared > _BEYOND_CHANCE * np.sqrt(max(spreads, 0.0) / count)
+    is_clear = shared > deviations_needed(found) * np.sqrt(max(spreads, 0.0) / count)
     return shared / count if is_clear else 0.0
 
 
@@ -135,4 +140,4 @@ def unevenness(residual: Residual, found: Found) -> float:
                     pairs + 1,
                     excess + shared / (own * energy(Y[other]) + TINY) - chance,
                 )
-    return excess / pairs if excess * size > _BEYOND_CHANCE * np.sqrt(pairs) else 0.0
+    return excess / pairs if excess * size > deviations_needed(found) * np.sqrt(pairs) else 0.0

@@ -11,8 +11,19 @@ def joint_strength(amplitudes: np.ndarray, precisions: np.ndarray) -> float:
     return float(precisions @ (amplitudes**2 - (amplitudes - common) ** 2))
 
 
-def confidence(strength: float, margin: float, level: float, antennas: int, bias: float) -> float:
-    return min(max(margin - bias * (antennas - 1), 0), strength - level)
+def confidence(strength: float, margin: float, level: float) -> float:
+    return min(max(margin, 0), strength - level)
+
+
+def swing(slots: np.ndarray) -> float:
+    """Of (slots, antennas, N): how the band's halves rise and fall together, over the level."""
+    lower, upper = (np.mean(np.abs(half) ** 2, axis=(1, 2)) for half in np.split(slots, 2, axis=2))
+    return np.cov(lower, upper, bias=True)[0, 1] / np.mean(lower + upper) ** 2 * 4
+
+
+def unevenness(Y: np.ndarray) -> float:
+    """The mean squared correlation between two antennas, less what chance gives."""
+    return np.mean(np.abs(np.corrcoef(Y)[np.triu_indices(len(Y), 1)]) ** 2) - 1 / Y.shape[1]
 
 
 def margin_over_remains(

@@ -140,7 +140,11 @@ def alignment(found: Found, source: int, index: int) -> float:
         overlap = max(overlap, squared(inner(theirs, gains)) / (inner(theirs, theirs).real + TINY))
     off = 1 - overlap / (inner(gains, gains).real + TINY)
     # Under noise the share that is off has a gamma distribution, and for a stranger a beta one.
-    scale = 2 / max(found.devices[index].strength, 1.0) + _DIRECTION_ERROR / (antennas - 1)
+    device = found.devices[index]
+    in_gains = (
+        device.strength * inner(gains, gains).real / (device.power + TINY)
+    )  # the first term's
+    scale = 2 / max(in_gains, 1.0) + _DIRECTION_ERROR / (antennas - 1)
     nats = -off / scale - (antennas - 1) * np.log(scale) - math.lgamma(antennas)
     # Over multipath, remains point in any of several directions.
     return np.exp(max(min(nats, _MOST_ALIGNED), -50.0)) + (terms > 1) * np.exp(1.0 - antennas)

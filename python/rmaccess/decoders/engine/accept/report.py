@@ -31,6 +31,7 @@ _LEAST_SIGNAL = 0.25  # share of a device's measured power that is its own, howe
 
 class Gate(NamedTuple):
     confidence: float  # needed to be reported
+    over_multipath: float
     in_rough_air: float
     least_margin: float  # granted against a neighbour or remains, where parity tells those better
     has_checks: bool  # a CRC or parity, which may prefer a rival reading
@@ -90,7 +91,8 @@ def report(
     for index in range(found.used[0]):
         device, margin = found.devices[index], confidence(found, index, required)
         is_rough = has_rough_air(model, levels, residual, device)
-        needed = gate.in_rough_air if is_rough else gate.confidence
+        needed = gate.over_multipath if device.is_profiled or device.terms > 1 else gate.confidence
+        needed = gate.in_rough_air if is_rough else needed
         device.is_believed = False
         if device.status == DROPPED or margin < min(needed, 0.0):
             continue

@@ -15,6 +15,7 @@ from .report import Readings
 VOUCHING_PARITY = 8  # bits in all, from which parity tells a false chirp better than its looks do
 _PATHS_PER_ROOT = 4  # the true path is nearly always among so many
 _MAX_PAIRS = 1 << 18  # compared for each sub-block, which bounds the work
+_MAX_PRODUCTS, _MOST_ALIKE = 1 << 22, 16  # without delays: channels compared, and kept for each
 _KEY_BITS = 40  # of parity compared here; the rest is checked when the payload is read
 _DRIFT = 0.02  # share of its energy by which a channel may differ between sub-blocks at no cost
 _DELAY_DOUBT = 0.25  # of their spreads, by which two readings of a channel may differ in delay
@@ -36,7 +37,12 @@ def stitch(fmt: Format, blocks: Sequence[Readings]) -> tuple[np.ndarray, np.ndar
         ]
         wanted = np.bitwise_xor.reduce([keys[j][paths[:, j]] for j in range(block)])
         last, rows = blocks[block - 1], paths[:, -1]
-        parent, child = _matching_pairs(wanted, last.delta[rows], keys[block], blocks[block].delta)
+        if fmt.synchronous and len(wanted) * len(keys[block]) <= _MAX_PRODUCTS:
+            parent, child = _alike_pairs(wanted, last.h[rows], keys[block], blocks[block].h)
+        else:
+            parent, child = _matching_pairs(
+                wanted, last.delta[rows], keys[block], blocks[block].delta
+            )
         cost = mismatch(fmt, last, rows[parent], blocks[block], child)
         plausible = np.isfinite(cost)
         paths = np.column_stack([paths[parent], child])[plausible]
@@ -87,6 +93,17 @@ def _matching_pairs(
     counts = high - low
     parent = np.repeat(np.arange(len(wanted)), counts)
     return parent, order[np.arange(len(parent)) - (np.cumsum(counts) - high)[parent]]
+
+
+def _alike_pairs(
+    wanted: np.ndarray, wanted_h: np.ndarray, keys: np.ndarray, h: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same where there are no delays to go by: those nearest in channel."""
+    powers = np.sum(np.abs(wanted_h) ** 2, axis=1)[:, None] + np.sum(np.abs(h) ** 2, axis=1)
+    likeness = np.where(wanted[:, None] == keys, np.abs(wanted_h @ h.conj().T) / powers, -1)
+    nearest = np.argsort(-likeness, axis=1)[:, :_MOST_ALIKE]
+    parent, rank = np.nonzero(np.take_along_axis(likeness, nearest, 1) >= 0)
+    return parent, nearest[parent, rank]
 
 
 def _best_paths(paths: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -36,12 +36,13 @@ class Levels(NamedTuple):
 
 
 def new_levels(fmt: Format, antennas: int) -> Levels:
-    cancel_bits = _CANCEL_BITS + _CANCEL_BITS_PER_HALVING * max(0, 6 - fmt.m)
-    cancel_bits += _CANCEL_BITS_PER_ANTENNA * max(0, antennas - _MANY_ANTENNAS)
-    report_bits = _REPORT_BITS + _REPORT_BITS_PER_ANTENNA * antennas * (fmt.d > 0)
+    telling = min(antennas, fmt.subcarriers // 4)  # more would fit any row of noise
+    cancel_bits: float = _CANCEL_BITS + _CANCEL_BITS_PER_HALVING * max(0, 6 - fmt.m)
+    cancel_bits += _CANCEL_BITS_PER_ANTENNA * max(0, telling - _MANY_ANTENNAS)
+    report_bits = _REPORT_BITS + _REPORT_BITS_PER_ANTENNA * telling * (fmt.d > 0)
     extras = min(0, cancel_bits + _SCREEN_BITS), cancel_bits, max(report_bits, cancel_bits)
-    samples, weight = fmt.copies * fmt.subcarriers, SHRINKAGE * antennas / fmt.subcarriers
-    pooled = samples * (1 + weight) ** 2 / (1 + weight * (2 + weight) / antennas)
+    samples, weight = fmt.copies * fmt.subcarriers, SHRINKAGE * telling / fmt.subcarriers
+    pooled = samples * (1 + weight) ** 2 / (1 + weight * (2 + weight) / telling)
     alone = fmt.sub_block_bits + _REPORT_BITS + _SILENT_BITS_PER_M * fmt.m
     screen, cancel, report = (
         strength_level(fmt.sub_block_bits + bits, antennas, pooled) for bits in extras

@@ -39,3 +39,15 @@ def spread_screen(own: np.ndarray, other: np.ndarray) -> float:
     amplitudes = np.abs(rows @ response.conj()) / np.linalg.norm(response)
     noise = (np.sum(np.abs(rows) ** 2, axis=1) - amplitudes**2) / (len(own) - 1)
     return np.sum(amplitudes / noise) ** 2 / np.sum(1 / noise)
+
+
+def shift_table(Y: np.ndarray) -> np.ndarray:
+    n = np.arange(Y.shape[1])
+    walsh = (-1) ** np.vectorize(int.bit_count)((n[:, None] & n).astype(object))
+    spectra = np.sum(Y[:, n[:, None] ^ n] * Y[:, None].conj(), axis=0) @ walsh
+    return spectra.real + spectra.imag
+
+
+def wide_metric(Y: np.ndarray, chirp: np.ndarray) -> float:
+    """What a whole path's sum of the table's entries comes to."""
+    return np.sum(np.abs(Y @ chirp.conj()) ** 2) - np.sum(np.abs(Y) ** 2)

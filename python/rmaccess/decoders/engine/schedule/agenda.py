@@ -63,7 +63,7 @@ def new_rules(
         math.ceil(effort.patience[0] * share),
         math.ceil(effort.patience[1] * share),
         math.ceil(effort.budget * fmt.slots * max(1, room // _USUAL_ROOM) * share**2),
-        float(effort.depth / max(share, 1) / (_SUB_BLOCK_DEPTH if fmt.d else 1)),
+        float(effort.depth / share / (_SUB_BLOCK_DEPTH if fmt.d else 1)),
         math.ceil(effort.crowd * fmt.subcarriers),
         float(effort.refit_ratio),
         int(effort.passes),
