@@ -1,4 +1,4 @@
-"""Error rates of the three decoders on the same frames, and records from noise alone."""
+"""Error rates of the decoders on the same frames, and records from noise alone."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ CIRCLE = {"delays": "circle", "seed": SEED}
 LAB = {"antennas": 4, "devices": 4000, "seed": SEED}
 SYNCHRONOUS = {"m": 10, "p": 2, "synchronous": True, "copies": 1, "cp": 0, "seed": SEED}
 CROWD = {"antennas": 16, "devices": 8000} | CIRCLE
-ALL, QUICK = ("paper", "fast", "deep"), ("paper", "fast")
+ALL, QUICK = ("paper", "fast", "auto", "deep"), ("paper", "fast")
 ROWS: dict[str, tuple[Point, tuple[str, ...]]] = {
     **{
         f"r={antennas}, K={devices:,}": (
@@ -99,7 +99,9 @@ def main() -> None:
         print_header(
             f"Records in {arguments.noise_frames} frames of noise", "decoder", "antennas", "records"
         )
-        cases = [(name, antennas) for name in ("fast", "deep") for antennas in (1, 2, 4, 16)]
+        cases = [
+            (name, antennas) for name in ("fast", "auto", "deep") for antennas in (1, 2, 4, 16)
+        ]
         counts = [pool.submit(records_from_noise, *case, arguments.noise_frames) for case in cases]
         for case, count in zip(cases, counts, strict=True):
             print_row(*case, count.result())

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
-TURNS = 15
+TURNS = 11
 FRAMES_A_TURN = 4  # the two take short turns, so that a change in the machine's speed hits both
 
 
@@ -118,7 +118,7 @@ def main() -> None:
     parser.add_argument("commit")
     parser.add_argument("--case", default="", help="only the cases whose names contain this")
     parser.add_argument("--messages", type=int, default=7000, help="in the cell, for each case")
-    parser.add_argument("--frames", type=int, default=400, help="in the file")
+    parser.add_argument("--frames", type=int, default=800, help="in the file")
     arguments = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with tempfile.TemporaryDirectory() as folder:

@@ -44,8 +44,8 @@ def compare_decoders() -> None:
         "K",
         "paper",
         "fast",
+        "auto",
         "deep",
-        "deep / fast",
         "fast's records",
     )
     cases = [
@@ -63,32 +63,22 @@ def compare_decoders() -> None:
     ]
     for antennas, devices in cases:
         frames = simulate(antennas, devices)
-        paper, fast, deep = (
+        paper, fast, auto, deep = (
             rmaccess.make_decoder(FMT, name, noise_power=1, devices=devices)
-            for name in ("paper", "fast", "deep")
+            for name in ("paper", "fast", "auto", "deep")
         )
         records = np.mean([len(fast.decode(frame)) for frame in frames])
-        slow, quick, thorough = (
-            milliseconds(paper, frames[:2], 1),
-            milliseconds(fast, frames, RUNS),
-            milliseconds(deep, frames, 3),
-        )
-        print_row(
-            antennas,
-            f"{devices:,}",
-            f"{slow:.0f}",
-            f"{quick:.1f}",
-            f"{thorough:.1f}",
-            f"{thorough / quick:.0f}",
-            f"{records:.0f}",
-        )
+        times = [milliseconds(decoder, frames, RUNS) for decoder in (fast, auto)]
+        times.append(milliseconds(deep, frames, 2))
+        slow = f"{milliseconds(paper, frames[:2], 1):.0f}"
+        print_row(antennas, f"{devices:,}", slow, *(f"{t:.1f}" for t in times), f"{records:.0f}")
 
 
 def profile_stages() -> None:
     print_header("Share of the compiled time, 16 antennas, K=8,000", "decoder", *STAGES)
     frames = simulate(16, 8000)
-    for name, effort in EFFORTS.items():
-        decoder = EngineDecoder(FMT, effort)
+    for name in "fast", "deep":
+        decoder = EngineDecoder(FMT, EFFORTS[name])
         stopwatch = decoder.workspace(16).memory.agenda.stopwatch
         stopwatch["is_on"] = True
         milliseconds(decoder, frames, RUNS)

@@ -54,7 +54,10 @@ def machine_code(step: Any, *examples: Any, notice: str = "") -> Callable[..., A
 
 def uncached_machine_code(step: Any, *examples: Any, notice: str = "") -> Callable[..., Any]:
     """For users' kernels, whose source and closures cannot be told apart from outside."""
-    return _compile(step, tuple(map(numba.typeof, examples)), notice).entry_point
+    result = _compile(step, tuple(map(numba.typeof, examples)), notice)
+    for environment in result._find_referenced_environments():  # a callee's `print` needs its own
+        result.codegen.set_env(environment.env_name, environment)
+    return result.entry_point
 
 
 def _compile(step: Any, signature: tuple[Any, ...], notice: str) -> Any:
@@ -68,10 +71,7 @@ def _compile(step: Any, signature: tuple[Any, ...], notice: str) -> Any:
     finally:
         if collects:
             gc.enable()
-    result = dispatcher.overloads[signature]
-    for environment in result._find_referenced_environments():  # a callee's `print` needs its own
-        result.codegen.set_env(environment.env_name, environment)
-    return result
+    return dispatcher.overloads[signature]
 
 
 def _load(data: bytes) -> Any:

@@ -36,7 +36,8 @@ class _EntryLibrary(_QuickLibrary):
             # Private callees lose the many words of each array argument that they do not use.
             if function.linkage == llvm.Linkage.linkonce_odr and not function.is_declaration:
                 function.linkage = llvm.Linkage.internal
-        passes, builder = self._codegen._module_pass_manager(loop_vectorize=False)
+        level = min(int(numba.config.OPT), 2)  # the third only takes longer
+        passes, builder = self._codegen._module_pass_manager(loop_vectorize=False, opt=level)
         passes.run(self._final_module, builder)
 
 

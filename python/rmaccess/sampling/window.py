@@ -25,7 +25,7 @@ class Window:
             if held + new > self._buffer.shape[1]:
                 # A file's antennas are interleaved, and are quickest left so.
                 is_interleaved = isinstance(pieces, np.ndarray) and pieces.flags.f_contiguous
-                shape = len(kept), (held + new) * 5 // 4
+                shape = len(kept), (held + new) * 3 // 2
                 self._buffer = np.empty(shape, np.complex64, "F" if is_interleaved else "C")
             self._buffer[:, :held], self._first = kept, 0
         at = self._first + held
