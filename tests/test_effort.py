@@ -120,3 +120,8 @@ def test_live_it_searches_further_only_while_there_is_time():
     pipeline.submit([Job(1, 0, 0 * frames[0])])
     pipeline.close()
     assert allowed[0] == 0 and FMT.frame_seconds < allowed[1] < 3 * FMT.frame_seconds
+
+
+def test_a_chirp_is_not_taken_for_two_halves_that_name_its_slots():
+    result = measure(make_decoder(FMT), EqualSnr(800, 10), 16, 4, delays="circle", seed=2026)
+    assert result.phantom_count <= 2

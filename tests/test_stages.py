@@ -29,6 +29,7 @@ from rmaccess.decoders.engine.fit import (
     hearing,
     likelihood,
     nearest,
+    refit,
     signature,
     steering,
 )
@@ -385,3 +386,18 @@ def test_the_signs_of_undecoded_devices(devices):
     close(by_slots, accept.swing(slots) * bool(devices), rtol=1e-3)
     close(by_antennas, np.mean([*map(accept.unevenness, slots)]) * bool(devices), rtol=0.05)
     close([by_slots, by_antennas], devices / 32 * (10**-1.2 / level) ** 2, rtol=0.4)
+
+
+@ANTENNAS
+@pytest.mark.parametrize("turn", [1, -1])
+def test_a_device_that_was_taken_the_wrong_way_round_is_put_right(rng, antennas, turn):
+    scene = Scene(rng, antennas)
+    truth, noise = scene.device.copy(), gaussian(rng, 2, antennas, 64)
+    Y = 3 * np.exp(2j * rng.random((antennas, 1))) * scene.chirps[:, None] + noise
+    scene.device["slots"], scene.device["strength"] = scene.slots[::-1], 500
+    scene.device["phasors"][5] *= turn
+    scene.cancel(Y)
+    call(refit.refit)(scene.model, 0, scene.residual, scene.found, scene.scratch)
+    for name in "slots", "turns":
+        np.testing.assert_array_equal(scene.device[name], truth[name])
+    assert np.sum(np.abs(scene.left) ** 2) < np.sum(np.abs(noise) ** 2)

@@ -30,7 +30,11 @@ def escalate(
     left, memory = first.leftover[0], first
     has_paid = True
     for stage in later:
-        if left["is_wanted"] and (has_paid or left["is_likely"]) and time.monotonic() < deadline:
+        if (
+            left["may_be_wanted"]
+            and (has_paid or left["is_likely"])
+            and time.monotonic() < deadline
+        ):
             before, memory = left["sure"], stage
             take(PEEL, memory)
             has_paid = left["sure"] > before

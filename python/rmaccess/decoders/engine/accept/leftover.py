@@ -20,7 +20,8 @@ LEFTOVER = np.dtype(
     [
         ("sure", "i8"),  # devices found that are strong enough to report
         ("is_wanted", "?"),  # one a little weaker than those would still matter
-        ("is_likely", "?"),  # and there are signs of such devices
+        ("may_be_wanted", "?"),  # or might, for all that the estimate can tell
+        ("is_likely", "?"),  # the first, and there are signs of such devices
         ("devices", "f8"),  # roughly how many, if they can be measured; else 0
     ],
     align=True,
@@ -33,6 +34,7 @@ _REMAINS = 100  # times that level; a device so strong may leave more than a wea
 # found then has 0.81 of the lowest decile's power, and the upper quartile 13 times that.
 _WEAKEST, _ALIKE, _EQUAL = 0.81, 5.5, 3.0
 _MATTERS = 0.39  # share of the noise; once the weakest is below it, hardly any above it is missing
+_MAY_MATTER = 0.24  # and below this none is, even where the noise is hard to tell from the crowd
 _CROWDED = 0.3  # share of the level; under less of a crowd, it is the noise that hides devices
 _NEAR_LIMIT = 2.0  # times the cancel level; a quick search misses many devices of such a strength
 _BISECTIONS, _RANGE = 10, 1e6  # find a power to 2 %, up to that many times the least
@@ -53,15 +55,16 @@ def assess_leftover(
     whole = antennas * usual / (1 - count / (slots * size))
     per_slot, limit = count * model.copies / slots, levels.cancel / (model.copies * antennas * size)
     squares = unevenness(residual, found) if model.has_few_slots else swing(residual, found, usual)
-    weakest, spread, out[0].is_wanted = limit, _RANGE, True
+    weakest, spread, need = limit, _RANGE, 1.0
     if count >= FEW:
         decile = power_below(found, count / 10, whole, limit)
         weakest = max(_WEAKEST * (decile - 1 / (model.copies * size)), TINY)
         spread = power_below(found, 3 * count / 4, whole, limit) / decile
         median = power_below(found, count / 2, whole, limit)
         crowd = undecoded_share(per_slot, weakest, median, squares)
-        is_hidden = crowd > _CROWDED and weakest > _MATTERS * (1 - crowd)
-        out[0].is_wanted = spread < _ALIKE or is_hidden
+        if spread >= _ALIKE:
+            need = weakest / max(1 - crowd, TINY) if crowd > _CROWDED else 0.0
+    out[0].is_wanted, out[0].may_be_wanted = need > _MATTERS, need > _MAY_MATTER
     devices = squares / max(weakest, limit) ** 2 * slots / model.copies
     out[0].devices = devices if out[0].is_wanted and devices >= 1 else 0.0
     out[0].is_likely = out[0].devices > 0 or (spread < _EQUAL and weakest < _NEAR_LIMIT * limit)

@@ -30,6 +30,7 @@ COPY = np.dtype(
     [
         ("gain", "c16"),  # the device's, in the beam
         ("left", "c16"),  # the part of that which is still in the residual
+        ("tilt", "c16"),  # and of that, the band's upper half less its lower
         ("expected", "f8"),  # the gain's size, were both copies alike
         ("share", "f8"),  # of the chirp, that interference has left
         ("visible", "f8"),  # share of a misreading's error that the fits have left in the beam
@@ -119,7 +120,9 @@ def hear_copy(
     visible *= 1 - (antennas - 1) / max(device.strength, 1.0)
     record.visible = max(visible, _LEAST_VISIBLE)
     record.share = open_share(residual, slot, chirp)
-    record.left = correlate(heard, chirp, 0, size) * (1 / (size * max(record.share, LEAST_SHARE)))
+    half, scale = size // 2 & -LANES, 1 / (size * max(record.share, LEAST_SHARE))
+    lower, upper = correlate(heard, chirp, 0, half), correlate(heard, chirp, half, size)
+    record.left, record.tilt = (lower + upper) * scale, (upper - lower) * scale * (half > 0)
     record.gain = inner(beam, found.gains[0, index, copy]) + record.left
     record.expected = magnitude(inner(beam, hearing.target)) + TINY
     noise = noise_power(

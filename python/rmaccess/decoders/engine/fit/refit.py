@@ -26,7 +26,7 @@ from .frequency import (
 )
 from .hearing import Hearing, hear, new_hearing
 from .multipath import MultipathScratch, new_multipath_scratch, spread_strength
-from .nearest import move_to_nearest
+from .nearest import may_be_near, move_to_nearest, swapped_sign
 from .signature import SignatureScratch, new_signature_scratch, set_phasors, write_signatures
 
 # In units of strength: what the old delay and frequency would leave in the residual.
@@ -71,12 +71,20 @@ def refit(
     before, old_bits = energies_of(residual, device.slots), packed_turns(device.turns[: model.m])
     tracks_cfo = device.status != UNREAD and may_have_cfo(model, residual, device)
     strength, device.first_share = hear(model, residual, found, index, hearing)
-    if (
-        (model.copies == 1 or model.has_few_slots)
+    sign = swapped_sign(hearing.copies) if model.copies == 2 and device.terms == 1 else 0
+    if sign or (
+        may_be_near(model, strength)
         and not device.profile
         and move_to_nearest(model, hearing.combined, len(residual.slots), device, scratch.spectrum)
     ):
         put_back(model, index, residual, found, scratch.cancel)
+        if sign:
+            device.slots[0], device.slots[1], before = (
+                device.slots[1],
+                device.slots[0],
+                (before[1], before[0]),
+            )
+            device.phasors[model.m - 1] *= sign
         cancel_afresh(model, index, residual, found, scratch)
         strength, device.first_share = hear(model, residual, found, index, hearing)
     delta = device.delta  # over multipath, the flat reading is not to be trusted
