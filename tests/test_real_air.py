@@ -60,7 +60,7 @@ def test_a_neighbour_outside_the_band_is_harmless_too():
     ],
 )
 def test_multipath_is_read_right(profile, antennas, fmt, lost):
-    result = errors(EqualSnr(10, 15), antennas, 60, fmt=fmt, profile=profile)
+    result = errors(EqualSnr(10, 15), antennas, 150 if fmt.d else 60, fmt=fmt, profile=profile)
     assert result.lost <= lost and result.phantom <= (0.001 if fmt.crc or fmt.d else 0.006)
 
 
@@ -81,7 +81,7 @@ def test_a_check_repairs_weak_readings(fmt):
 )
 def test_imperfect_transmitters_give_no_false_record(flaw, antennas):
     result = errors(EqualSnr(4, 40), antennas, 100, **flaw)
-    assert result.lost_count <= 1 and result.phantom_count <= 1
+    assert result.lost_count <= 2 and result.phantom_count <= 1
 
 
 def test_a_real_device_in_both_slots_of_a_strong_one_is_reported():

@@ -26,8 +26,8 @@ LEFTOVER = np.dtype(
     ],
     align=True,
 )
-FEW = 8  # devices; so few say nothing of how the powers are spread
-_BEYOND_CHANCE, _ON_QUIET_AIR = 3.0, 4.3  # deviations; the second with only a few devices found
+FEW, _BUSY = 8, 24  # devices; fewer say nothing of how the powers are spread, and then little
+_BEYOND_CHANCE, _ON_QUIET_AIR = 3.0, 4.3  # deviations; the second unless the air is busy
 _ODD = 2.5  # ratio to the usual level, from which a slot is silent or holds something else
 _REMAINS = 100  # times that level; a device so strong may leave more than a weak one has
 # In a field of devices, the number above a power goes as its inverse root. The weakest that is
@@ -67,7 +67,8 @@ def assess_leftover(
     out[0].is_wanted, out[0].may_be_wanted = need > _MATTERS, need > _MAY_MATTER
     devices = squares / max(weakest, limit) ** 2 * slots / model.copies
     out[0].devices = devices if out[0].is_wanted and devices >= 1 else 0.0
-    out[0].is_likely = out[0].devices > 0 or (spread < _EQUAL and weakest < _NEAR_LIMIT * limit)
+    are_equal = spread < _EQUAL and antennas > 2  # at fewer, fading would have spread them
+    out[0].is_likely = out[0].devices > 0 or (are_equal and weakest < _NEAR_LIMIT * limit)
 
 
 @inline_kernel
@@ -96,7 +97,7 @@ def power_below(found: Found, count: float, unit: float, least: float) -> float:
 
 @inline_kernel
 def deviations_needed(found: Found) -> float:
-    return _BEYOND_CHANCE if found.used[0] >= FEW else _ON_QUIET_AIR
+    return _BEYOND_CHANCE if found.used[0] >= _BUSY else _ON_QUIET_AIR
 
 
 @kernel
