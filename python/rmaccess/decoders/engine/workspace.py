@@ -32,7 +32,7 @@ from .schedule.scratch import StageScratch
 _OPEN_GATE = -1e9
 # More antennas lift in-cell devices well clear of the gate, so it can be stricter for free.
 _GATE, _GATE_PER_DOUBLING = 2.75, 0.8
-_FLAT_GATE_PER_ANTENNA, _STRICTEST_FLAT = 0.09, 4.1  # a flat reading's margin is the more exact
+_FLAT_GATE_PER_DOUBLING, _STRICTEST_FLAT = 0.35, 4.1  # a flat reading's margin is the more exact
 _GATE_IN_ROUGH_AIR = 4.3  # far more devices are doubtful there, so each must be surer
 
 
@@ -107,5 +107,5 @@ def default_gate(antennas: int) -> float:
 
 def default_gates(antennas: int) -> tuple[float, float, float]:
     """Over a flat channel, over multipath, and in rough air."""
-    flat = min(_GATE + _FLAT_GATE_PER_ANTENNA * (antennas - 1), _STRICTEST_FLAT)
+    flat = min(_GATE + _FLAT_GATE_PER_DOUBLING * math.log2(antennas), _STRICTEST_FLAT)
     return flat, default_gate(antennas), max(default_gate(antennas), _GATE_IN_ROUGH_AIR)

@@ -12,7 +12,7 @@ from ..core.model import Model
 from ..core.residual import Residual
 from ..core.strength import Levels
 from .contest import ContestScratch, surviving_strength
-from .remains import is_disturbed, margin_over_remains
+from .remains import is_disturbed, is_loud, margin_over_remains
 
 _BUSY = 4  # certain devices, from which a frame is likely to hold doubtful ones too
 _PLAIN_MARGIN = 12  # nats; below it, a brief or a multipath chirp may be a fit to a neighbour
@@ -28,6 +28,7 @@ _PER_REMOVED = 2.2  # for the share of the slots removed; what a neighbour leave
 # a multipath chirp. They grow with the antennas as a device does.
 _PER_ANTENNA, _MOST_ANTENNAS = 1.5, 4
 _BESET = 1 / 16  # share of the slots that are disturbed
+_IN_A_BURST = 1.5  # times the required strength; the edge of one is far from Gaussian
 _SWAMPED, _SWAMPED_FLEXIBLE = 3.0, 12.0  # times the required strength
 
 
@@ -84,6 +85,8 @@ def margin_over_others(
             residual.slots[device.slots[0]].patterns + residual.slots[device.slots[1]].patterns
         )
         required *= 1 + _PER_REMOVED * patterns / (2 << model.m)
+        if is_loud(residual, slots[0], usual) or is_loud(residual, slots[1], usual):
+            required *= _IN_A_BURST
         if (device.profile or device.is_brief) and is_beset(residual, usual):
             required *= 1 + _PER_ANTENNA * min(residual.rows.shape[1], _MOST_ANTENNAS)
     if is_swamped(residual, device):

@@ -86,7 +86,7 @@ def report(
     """Fill `readings`; returns their number."""
     usual, count = usual_level(residual), 0
     for index in range(found.used[0]):
-        temper(model, residual, usual, found.devices[index])
+        temper(model, residual, usual, index, found)
     required = required_strength(levels, found)
     for index in range(found.used[0]):
         device, margin = found.devices[index], confidence(found, index, required)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ....compiled.kernels import Written, inline_kernel, kernel
-from ..core.found import RIVALS
+from ..core.found import RIVALS, Found
 from ..core.model import Model
 from ..core.residual import Residual, levels_of
 from ..core.strength import Levels
@@ -16,13 +16,17 @@ _NOTCH = 0.35  # a wide notch makes readings more alike, unless other antennas t
 _PER_SPREAD = 0.22  # for each sample of it; the wider a channel, the less it is like any profile
 _FLEXIBLE = 0.6  # a profile can gather a chirp's energy to where a neighbour's remains are
 _UNTIDY = 0.4  # the least trust on that account, since distortion leaves far more than misreading
+_MOST_TAKEN = 0.5  # beyond it, terms are fitting each other
 _WEAK = 2  # times the report level; so weak a device shows nothing of its own channel
 _TIDY = 1.3  # times the usual level; noise alone seldom leaves both of a device's slots above it
 
 
 @kernel
-def temper(model: Model, residual: Residual, usual: float, device: Written[Any]) -> None:
+def temper(
+    model: Model, residual: Residual, usual: float, index: int, found: Written[Found]
+) -> None:
     """Scale the device's strength and margins down to what they can be trusted for."""
+    device = found.devices[index]
     first, second = residual.slots[device.slots[0]], residual.slots[device.slots[1]]
     share, size = min(max(device.first_share, 0.0), 1.0), residual.rows.shape[3]
     trust = size / (size + share * overfit(first) + (1 - share) * overfit(second))
@@ -36,9 +40,21 @@ def temper(model: Model, residual: Residual, usual: float, device: Written[Any])
             size + _NOTCH * (first.shared + second.shared) / residual.rows.shape[1] ** 2
         )
         trust /= 1 + _PER_SPREAD * model.profiles.spreads[device.profile]
+    if device.is_profiled:  # a flat reading's margin has allowed for this already
+        for copy in range(2):
+            trust *= 1 - taken_by_others(model, found, index, device.slots[copy])
     device.margin *= trust
     for rank in range(RIVALS):
         device.rivals[rank].score *= trust
+
+
+@inline_kernel
+def taken_by_others(model: Model, found: Found, index: int, slot: int) -> float:
+    """The share of the slot's dimensions that its other devices' terms have fitted."""
+    terms = 0.0
+    for other in found.members[slot, : found.counts[slot]]:
+        terms += (other != index) * (found.devices[other].terms - 1 + 1 / model.copies)
+    return min(terms / (1 << model.m), _MOST_TAKEN)
 
 
 @inline_kernel

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....compiled.antenna_loops import inner
 from ....compiled.kernels import Scratch, Written, kernel
+from ....compiled.vectors import LANES
 from ..core.found import Found
 from ..core.model import Model
 from ..core.residual import Residual
@@ -61,11 +62,17 @@ def search_slot(
         1 if attempt.mixed else len(streams),
         progress.searches % len(paths.orders),
     )
-    if attempt.width == 1:
+    # Only a distant second copy exposes the near misses that the greedy search ends on.
+    if attempt.width == 1 and model.copies == 2 and not model.has_few_slots:
         count = greedy_search(paths, order_set, model.synchronous)
     else:
         count = list_search(
-            paths, searched, order_set, attempt.width, attempt.candidates, model.synchronous
+            paths,
+            searched,
+            order_set,
+            max(attempt.width, LANES),
+            attempt.candidates,
+            model.synchronous,
         )
     charge(agenda.stopwatch, SEARCH)
     needed = rules.levels.screen

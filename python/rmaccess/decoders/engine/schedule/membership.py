@@ -27,6 +27,7 @@ from ..core.stopwatch import REFIT, TOUCH_UP, charge
 from ..fit.cancellation import cancel, note_change, put_back, touch_up
 from ..fit.frequency import has_turned
 from ..fit.multipath import read_over_multipath
+from ..fit.nearest import may_be_near
 from ..fit.refit import FitScratch, cancel_afresh, cancel_over_multipath, refit
 from .agenda import Agenda, Rules, reopen
 from .scratch import StageScratch
@@ -146,7 +147,7 @@ def review_all(
 ) -> None:
     for index in range(found.used[0]):
         device = found.devices[index]
-        if is_settled(rules, residual, device):
+        if is_settled(model, rules, residual, device):
             fall, levels = fall_since_read(residual, device), levels_of(residual, device.slots)
             cancel(model, index, levels, False, residual, found, scratch.cancel)
             device.strength, device.read_level = device.strength * fall, device.read_level / fall
@@ -163,12 +164,12 @@ def fall_since_read(residual: Residual, device: Any) -> float:
 
 
 @inline_kernel
-def is_settled(rules: Rules, residual: Residual, device: Any) -> bool:
+def is_settled(model: Model, rules: Rules, residual: Residual, device: Any) -> bool:
     """Whether it is a plain device, so sure that another reading would tell nothing new."""
     is_plain = not (device.profile or device.looks_spread or device.is_brief or has_turned(device))
     is_sure = device.margin > _SURE and device.strength > rules.levels.report_alone + _SURE
     is_current = device.status == READ and fall_since_read(residual, device) < rules.review_ratio
-    return is_plain and is_sure and is_current
+    return is_plain and is_sure and is_current and not may_be_near(model, device.strength)
 
 
 @inline_kernel
