@@ -37,7 +37,7 @@ def measure(name: str, messages: int) -> list[object]:
     slowest = max(outcome.seconds for outcome in outcomes[1::2])
     rates = map(percent, (ours.total.lost, ours.total.phantom))
     times = f"{1e3 * ours.seconds:.1f} ({1e3 * slowest:.0f})"
-    return [name, percent(fast.total.lost), f"{1e3 * fast.seconds:.1f}", decoder, *rates, times]
+    return [name, percent(fast.total.lost), decoder, *rates, times]
 
 
 def main() -> None:
@@ -46,7 +46,7 @@ def main() -> None:
     arguments = parser.parse_args()
     print_machine()
     rmaccess.make_decoder(rmaccess.Format()).prepare()
-    columns = "`fast` loses", "ms", "decoder", "lost", "phantom", "ms (the most)"
+    columns = "`fast` loses", "decoder", "lost", "phantom", "ms (the most)"
     print_header("Crowds", "case", *columns)
     with ProcessPoolExecutor() as pool:
         for row in pool.map(partial(measure, messages=arguments.messages), ROWS):

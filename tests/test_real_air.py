@@ -176,10 +176,17 @@ def test_a_neighbour_too_wide_to_take_out_gives_hardly_a_record(antennas):
 
 def test_the_edge_of_a_burst_gives_no_record():
     flaws = Impairments(neighbours="wideband")
-    symbols = Channel(FMT, None, 4, impairments=flaws, seed=2026 + 1242).trial(1242)[0]
+    symbols = Channel(FMT, None, 4, impairments=flaws, seed=3269).trial(1242)[0]
     assert not len(make_decoder(FMT).decode(symbols))
 
 
 def test_near_misses_are_mended_with_one_copy():
     fmt = Format(m=10, p=2, synchronous=True, copies=1, cp=0)
     assert errors(rmaccess.Field(4000), 16, 15, fmt=fmt).phantom < 0.009
+
+
+def test_a_real_bands_clicks_give_no_record(vectors):
+    flaws = Impairments(neighbours=f"recording:path={vectors.parent / 'air' / 'band-868'}")
+    for frame in 189, 1089, 3528:
+        symbols = Channel(FMT, None, 4, impairments=flaws, seed=2027 + frame).trial(frame)[0]
+        assert not len(make_decoder(FMT).decode(symbols))

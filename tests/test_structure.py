@@ -77,3 +77,8 @@ def test_kernels_change_exactly_the_arguments_that_they_mark():
     for kernel in kernels:
         marked = {argument.arg for argument in kernel.args.args if is_marked(argument)}
         assert changed_arguments(kernel, outputs | intrinsics) == marked, kernel.name
+
+
+def test_importing_the_library_does_not_wait_for_numba():
+    code = "import sys, rmaccess.cli.listen, rmaccess.cli.tx; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0

@@ -50,14 +50,14 @@ def join_columns(columns: Sequence[Column], pairs: np.ndarray, end: bytes) -> li
     ends = np.empty(len(pairs), np.int64)
     with np.errstate(over="ignore"):
         numbers = np.array(pairs, np.complex64, order="C").view(np.float32)
-    join, tables = _prepared()
+    join, tables = prepare()
     join(text, places, numbers, numbers.view(np.int32), tables, out, ends)
     whole, edges = out[: ends[-1]].tobytes(), ends.tolist()
     return [whole[a:b] for a, b in zip([0, *edges], edges, strict=False)]
 
 
 @cache
-def _prepared() -> tuple[Callable[..., None], _Tables]:
+def prepare() -> tuple[Callable[..., None], _Tables]:
     exponents = np.arange(_LOWEST, _HIGHEST + 1)
     digits = (np.arange(10_000)[:, None] // [1000, 100, 10, 1] % 10 + _ZERO).astype(np.uint8)
     tables = _Tables(10.0**exponents, 10.0 ** (8 - exponents), digits.ravel())

@@ -49,6 +49,9 @@ class Outlet:
         on_frame: Callable[[Callable[[], tuple[int, Messages, Any]]], None] | None = None,
         unpack: bool = False,
     ) -> None:
+        from ..publishing.columns import prepare  # Numba, which is slow to import
+
+        prepare()  # now, and not while a live receiver's first frames wait
         self._unpack = unpack
         self._fmt, self._wait, self._on_records, self._on_frame = fmt, wait, on_records, on_frame
         self.publisher: Publisher | None = None

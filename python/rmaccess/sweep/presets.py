@@ -70,7 +70,7 @@ PRESETS = {
     "cells": Experiment(
         {
             "ap_density": grid(
-                antennas=[4],
+                antennas=[1, 4],
                 devices=[2000],
                 ap_density=[25, 50, 100, 200, 400],
                 merge=[True, False],
@@ -83,8 +83,8 @@ PRESETS = {
         {
             "ebn0_db": _yardstick(100, -12, -11.5, -11, -10.5)
             + _yardstick(200, -11.5, -11, -10.5, -10)
-            + _yardstick(300, -10.5, -10, -9.5, -9)
-            + _yardstick(400, -9, -8.5, -8, -7)
+            + _yardstick(300, -10, -9.5, -9, -8.5)
+            + _yardstick(400, -8, -7, -6, -5)
         },
         ("deep",),
         frames=6,

@@ -13,7 +13,7 @@ import numpy as np
 from ..sampling.window import Window
 from ..waveform.format import Format
 from ..waveform.ofdm import delay_ramp, phasors
-from .demodulation import demodulate_run, prepare
+from .demodulation import demodulate_run
 
 _RUN_SAMPLES = 1 << 17
 
@@ -36,7 +36,7 @@ class Framer(ABC):
     reads_ahead = False  # whether its results are the same with more in the window than needed
 
     def __init__(self, fmt: Format, antennas: int) -> None:
-        prepare()
+        demodulate_run(fmt, np.empty((1, 0), np.complex64))  # loads its code before samples come
         self.fmt, self.window = fmt, Window(antennas)
         self.frame = self.missed = self.used = 0
 

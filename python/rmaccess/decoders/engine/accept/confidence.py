@@ -27,6 +27,7 @@ _PER_REMOVED = 2.2  # for the share of the slots removed; what a neighbour leave
 # A neighbour's faint edges and clicks are not taken out, and two of them can pass for a brief or
 # a multipath chirp. They grow with the antennas as a device does.
 _PER_ANTENNA, _MOST_ANTENNAS = 1.5, 4
+_PLAIN = 0.5  # for each further antenna; more seldom they pass for a plain chirp too
 _BESET = 1 / 16  # share of the slots that are disturbed
 _IN_A_BURST = 1.5  # times the required strength; the edge of one is far from Gaussian
 _SWAMPED, _SWAMPED_FLEXIBLE = 3.0, 12.0  # times the required strength
@@ -87,8 +88,10 @@ def margin_over_others(
         required *= 1 + _PER_REMOVED * patterns / (2 << model.m)
         if is_loud(residual, slots[0], usual) or is_loud(residual, slots[1], usual):
             required *= _IN_A_BURST
-        if (device.profile or device.is_brief) and is_beset(residual, usual):
-            required *= 1 + _PER_ANTENNA * min(residual.rows.shape[1], _MOST_ANTENNAS)
+        if is_beset(residual, usual):
+            antennas = min(residual.rows.shape[1], _MOST_ANTENNAS)
+            is_flexible = device.profile or device.is_brief
+            required *= 1 + (_PER_ANTENNA * antennas if is_flexible else _PLAIN * (antennas - 1))
     if is_swamped(residual, device):
         required *= _SWAMPED_FLEXIBLE if device.profile or device.is_brief else _SWAMPED
     return first + second - required, over_remains

@@ -29,6 +29,7 @@ LEFTOVER = np.dtype(
 FEW, _BUSY = 8, 24  # devices; fewer say nothing of how the powers are spread, and then little
 _BEYOND_CHANCE, _ON_QUIET_AIR = 3.0, 4.3  # deviations; the second unless the air is busy
 _ODD = 2.5  # ratio to the usual level, from which a slot is silent or holds something else
+_CALM = 0.75  # share of the slots; with fewer and few devices, it is a neighbour that swings
 _REMAINS = 100  # times that level; a device so strong may leave more than a weak one has
 # In a field of devices, the number above a power goes as its inverse root. The weakest that is
 # found then has 0.81 of the lowest decile's power, and the upper quartile 13 times that.
@@ -118,7 +119,7 @@ def swing(residual: Residual, found: Found, usual: float) -> float:
             a, b = scale * total(summed), scale * (residual.slots[slot].energy - total(summed))
             count, lower, upper, products = count + 1, lower + a, upper + b, products + a * b
             lower_squares, upper_squares = lower_squares + a * a, upper_squares + b * b
-    if count < FEW:
+    if count < (FEW if found.used[0] >= _BUSY else _CALM * slots):
         return 0.0
     shared = products - lower * upper / count
     spreads = (lower_squares - lower * lower / count) * (upper_squares - upper * upper / count)
