@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import threading
 import time
 from bisect import bisect_right
@@ -28,6 +29,7 @@ from .frame import LOAD, Memory, decode_sub_block
 from .workspace import Workspace
 
 _COMPILING = threading.Lock()
+_MOST_THREADS = 2 * (os.cpu_count() or 1) + 32
 _NOTICE = "compiling the decoder for this machine; it takes about half a minute"
 
 
@@ -54,7 +56,10 @@ class EngineDecoder(Decoder):
         kernels = dict(stages or {})
         self._stitch = kernels.pop("stitch", stitch)
         self._entry = with_replacements(decode_sub_block, kernels) if kernels else decode_sub_block
-        self._threads = threading.local()
+        # Not `threading.local`: a block's thread loses that after each call, and under Python 3.13
+        # crashes as it does.
+        self._spaces: dict[int, Workspace] = {}
+        self._seconds: dict[int, float] = {}
         self._prepared = False
 
     def prepare(self) -> None:
@@ -82,12 +87,13 @@ class EngineDecoder(Decoder):
 
     def workspace(self, antennas: int) -> Workspace:
         """The calling thread's working memory."""
-        space = getattr(self._threads, "space", None)
+        space = self._spaces.get(threading.get_ident())
         if space is None or space.antennas != antennas:
             self.prepare()
-            space = self._threads.space = Workspace(
-                self.fmt, self._effort, antennas, self._min_confidence
-            )
+            space = Workspace(self.fmt, self._effort, antennas, self._min_confidence)
+            if len(self._spaces) >= _MOST_THREADS:  # most are then of threads that have ended
+                self._spaces, self._seconds = {}, {}
+            self._spaces[threading.get_ident()] = space
         return space
 
     def _advice(self, is_live: bool) -> str:
@@ -99,7 +105,7 @@ class EngineDecoder(Decoder):
         return f"{more_work} may find a few more, and {super()._advice(is_live)}"
 
     def _allow(self, seconds: float) -> None:
-        self._threads.seconds = seconds
+        self._seconds[threading.get_ident()] = seconds
 
     def detect(self, symbols: np.ndarray, effort: float) -> Detections:
         fmt, space = self.fmt, self.workspace(len(symbols))
@@ -109,7 +115,7 @@ class EngineDecoder(Decoder):
         )
         space.set_effort(effort)
         blocks, signs, undecoded = [], [], 0.0
-        started, seconds = time.monotonic(), getattr(self._threads, "seconds", math.inf)
+        started, seconds = time.monotonic(), self._seconds.get(threading.get_ident(), math.inf)
         for block in range(fmt.sub_blocks):
 
             def take(steps: int, memory: Memory, block: int = block) -> Any:
