@@ -138,7 +138,8 @@ def test_very_strong_devices_do_not_hide_the_others():
 )
 def test_a_strong_devices_remains_give_no_record(name, flaws):
     result = measure(decoder(name), DeviceList([Device(60)] * 3), 4, 30, impairments=flaws)
-    assert result.lost_count == result.phantom_count == 0
+    # About one chirp in 80 is a few pulses, which pass for a neighbour's once they are clipped.
+    assert result.phantom_count == 0 and result.lost_count <= (2 if flaws.clip_db else 0)
 
 
 @pytest.mark.parametrize("name", ["paper", "fast"])

@@ -15,8 +15,8 @@ _PACKAGES = Path(__file__).resolve().parents[2]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("program")
-    parser.add_argument("arguments", nargs=argparse.REMAINDER)
+    parser.add_argument("program", help="such as python or gnuradio-companion")
+    parser.add_argument("arguments", nargs=argparse.REMAINDER, help="passed on to it")
 
 
 def run(arguments: argparse.Namespace) -> None:
