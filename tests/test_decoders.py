@@ -138,8 +138,13 @@ def test_very_strong_devices_do_not_hide_the_others():
 )
 def test_a_strong_devices_remains_give_no_record(name, flaws):
     result = measure(decoder(name), DeviceList([Device(60)] * 3), 4, 30, impairments=flaws)
-    # About one chirp in 80 is a few pulses, which pass for a neighbour's once they are clipped.
-    assert result.phantom_count == 0 and result.lost_count <= (2 if flaws.clip_db else 0)
+    assert result.lost_count == result.phantom_count == 0
+
+
+def test_the_distortion_of_clipped_devices_is_not_taken_for_a_neighbour():
+    flaws = Impairments(clip_db=56)
+    result = measure(decoder("fast"), DeviceList([Device(60)] * 3), 4, 300, impairments=flaws)
+    assert result.lost < 0.005 and result.phantom < 0.003
 
 
 @pytest.mark.parametrize("name", ["paper", "fast"])

@@ -88,7 +88,7 @@ def margin_over_others(
         required *= 1 + _PER_REMOVED * patterns / (2 << model.m)
         if is_loud(residual, slots[0], usual) or is_loud(residual, slots[1], usual):
             required *= _IN_A_BURST
-        if is_beset(residual, usual):
+        if is_beset(residual, found, usual):
             antennas = min(residual.rows.shape[1], _MOST_ANTENNAS)
             is_flexible = device.profile or device.is_brief
             required *= 1 + (_PER_ANTENNA * antennas if is_flexible else _PLAIN * (antennas - 1))
@@ -105,10 +105,16 @@ def is_swamped(residual: Residual, device: Any) -> bool:
 
 
 @kernel
-def is_beset(residual: Residual, usual: float) -> bool:
+def is_beset(residual: Residual, found: Found, usual: float) -> bool:
+    """Whether many slots are disturbed, by more than a plain device's own distortion."""
     disturbed = 0
     for slot in range(len(residual.slots)):
-        disturbed += is_disturbed(residual, slot, usual)
+        left, plain = residual.slots[slot], 0.0
+        for index in found.members[slot, : found.counts[slot]]:
+            device = found.devices[index]
+            plain += 0.0 if device.is_brief or device.profile else device.power
+        is_explained = plain * residual.rows.shape[3] > left.energy + left.interference
+        disturbed += is_disturbed(residual, slot, usual) and not is_explained
     return disturbed > max(_BESET * len(residual.slots), 2)
 
 
