@@ -1,4 +1,4 @@
-"""Feeds the kernels awkward input. test_kernels.py runs it with NUMBA_BOUNDSCHECK=1."""
+"""Feeds the kernels awkward input. test_compiled.py runs it with NUMBA_BOUNDSCHECK=1."""
 
 from fractions import Fraction
 
@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import rmaccess
 from rmaccess.compiled.kernels import callable_from_python
-from rmaccess.decoders.engine.core import algebra
+from rmaccess.decoders.engine.core import algebra, residual
 from rmaccess.sampling.resampling import Resampler
 
 seeded = settings(
@@ -61,5 +61,7 @@ def resample_anything(step, delay, sizes):
 # The checks must be on, in the vector loads too.
 with pytest.raises(IndexError):
     callable_from_python(algebra.energy)(np.zeros((2, 12), np.float32))
+with pytest.raises(IndexError):  # our kernels do not count a negative index from the end
+    callable_from_python(residual.open_size)(residual.new_residual(2, 1, 8), -1)
 decode_anything()
 resample_anything()

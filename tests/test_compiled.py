@@ -5,7 +5,9 @@ import shutil
 import subprocess
 import sys
 import time
+from collections import namedtuple
 
+import numba
 import numpy as np
 import pytest
 from engine_parts import call
@@ -13,6 +15,7 @@ from helpers import ROOT
 
 import rmaccess
 from rmaccess.compiled import kernels, store
+from rmaccess.compiled.references import Pinned
 from rmaccess.decoders.engine.core import algebra
 from rmaccess.decoders.engine.decoder import EngineDecoder
 from rmaccess.decoders.engine.efforts import EFFORTS
@@ -40,10 +43,42 @@ def test_a_stage_can_be_replaced():
         EngineDecoder(fmt, EFFORTS["fast"], stages={"serch": doubled})
 
 
+def test_a_users_stage_has_all_of_numba_and_its_errors_come_through_our_kernels():
+    table = np.array([1.0, 4.0, 9.0])
+
+    @kernels.kernel
+    def from_the_end(value):
+        if value.imag:
+            raise ValueError("not real")
+        return table[-int(value.real)]
+
+    entry = call(kernels.with_replacements(algebra.magnitude, {"squared": from_the_end}))
+    assert entry(1 + 0j) == 3
+    with pytest.raises(ValueError, match="not real"):
+        entry(1j)
+    assert numba.njit(lambda value: algebra.magnitude(value) + 1)(3 + 4j) == 6
+
+
+def test_a_pinned_tuple_gives_kernels_its_fields():
+    Inner = namedtuple("Inner", "rows scale")
+    Outer = namedtuple("Outer", "count inner is_on last")
+
+    @kernels.kernel
+    def use(outer):
+        outer.inner.rows[1, 2] = outer.count * outer.inner.scale * outer.is_on
+        return outer.last[0], outer.inner.rows.strides[0], outer.inner.rows.size
+
+    rows = np.zeros((2, 3), np.float32)
+    assert call(use)(Pinned(Outer(-3, Inner(rows, 0.5), True, np.array([2j])))) == (2j, 12, 6)
+    assert rows.tolist() == [[0, 0, 0], [0, 0, -1.5]]
+    with pytest.raises(TypeError, match="C order"):
+        Pinned(Inner(rows.T, 1.0))
+
+
 @pytest.mark.slow
 @pytest.mark.timeout(500)
 def test_the_kernels_stay_in_bounds_on_any_input():
-    checked = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1"}
+    checked = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
     result = subprocess.run(
         [sys.executable, ROOT / "tests" / "bounds_run.py"],
         env=checked,

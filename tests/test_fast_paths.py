@@ -88,7 +88,7 @@ def test_a_processor_with_narrower_vectors_gives_the_same_payloads():
         "Channel(f, EqualSnr(110, 25 - r), r).trial()[0]).payloads))\n"
         "print(WIDE)"
     )
-    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": "", "NUMBA_OPT": "1"}
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     ours, narrow = (
         subprocess.check_output(
             [sys.executable, "-c", program], env=os.environ | extra, timeout=280

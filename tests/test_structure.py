@@ -32,8 +32,6 @@ def changed_arguments(function, outputs):
             return roots(node.value)
         if isinstance(node, ast.IfExp):
             return roots(node.body) | roots(node.orelse)
-        if isinstance(node, ast.Call) and ast.unparse(node.func) == "by_reference":
-            return roots(node.args[0])
         return owners.get(node.id, set()) if isinstance(node, ast.Name) else set()
 
     def bind(target, value):

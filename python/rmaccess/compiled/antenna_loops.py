@@ -13,6 +13,8 @@ from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .arrays import check_index, data_of, length_of
+
 _STRIDES = 4, 1  # entries at a time: for most of a vector, and for the rest
 _FAST = ("contract", "nnan", "ninf", "nsz")
 
@@ -27,18 +29,14 @@ class _Loop:
             signature.args,
             values,
         )
-        self.arrays = {
-            position: context.make_array(kind)(context, builder, values[position])
-            for position, kind in enumerate(self.kinds)
-            if isinstance(kind, types.Array)
-        }
 
     def run(self, body: Callable[[int], None]) -> None:
         builder = self.builder
-        count = builder.extract_value(self.arrays[0].shape, 0)
-        for array in self.arrays.values() if config.BOUNDSCHECK else ():
-            room = builder.add(builder.extract_value(array.shape, 0), count.type(1))
-            cgutils.do_boundscheck(self.context, builder, count, room)
+        count = length_of(builder, self.values[0])
+        for kind, value in zip(self.kinds, self.values, strict=True):
+            if config.BOUNDSCHECK and isinstance(kind, types.Array):
+                room = builder.add(length_of(builder, value), count.type(1))
+                check_index(self.context, builder, count, room)
         edges = count.type(0), builder.and_(count, count.type(-_STRIDES[0])), count
         for stride, first, stop in zip(_STRIDES, edges, edges[1:], strict=False):
             with cgutils.for_range_slice(builder, first, stop, count.type(stride)) as (at, _):
@@ -46,7 +44,9 @@ class _Loop:
                 body(stride)
 
     def place(self, position: int) -> Any:
-        entry = self.builder.gep(self.arrays[position].data, [self.at], inbounds=True)
+        entry = self.builder.gep(
+            data_of(self.builder, self.values[position]), [self.at], inbounds=True
+        )
         return self.builder.bitcast(entry, self.layout.as_pointer())
 
     def load(self, position: int) -> Any:

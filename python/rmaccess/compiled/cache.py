@@ -108,6 +108,6 @@ def _fingerprint(step: Any, signature: tuple[Any, ...]) -> str:
 def _layouts(kinds: Any) -> Iterator[object]:
     for kind in kinds:
         yield str(kind)
-        if isinstance(kind, numba.types.BaseNamedTuple):
+        if isinstance(kind := getattr(kind, "target", kind), numba.types.BaseNamedTuple):
             yield kind.instance_class.__module__, kind.fields
             yield from _layouts(kind)

@@ -11,7 +11,7 @@ from typing import Annotated, Any, TypeVar
 import numba
 
 from ..support.errors import InputError
-from .linking import EntryCompiler, LinkOnlyCompiler
+from .passes import EntryCompiler, KernelCompiler
 
 _T = TypeVar("_T")
 # A kernel only reads its arguments, unless they are marked with one of these. A test checks it.
@@ -37,7 +37,7 @@ def kernel(function: Callable[..., Any], inline: bool = False) -> Any:
     """A step that only other kernels call, and so needs no Python wrapper."""
     unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inline}
     options = {"nopython": True, **unwrapped, **OPTIONS}
-    return _Kernel(function, targetoptions=options, pipeline_class=LinkOnlyCompiler)
+    return _Kernel(function, targetoptions=options, pipeline_class=KernelCompiler)
 
 
 def inline_kernel(function: Callable[..., Any]) -> Any:

@@ -1,4 +1,4 @@
-"""Compiling a tree of kernels as one program.
+"""Linking a tree of kernels as one program.
 
 Numba would link, optimise and generate each kernel again inside every caller, level by level.
 """
@@ -9,13 +9,17 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from llvmlite import ir
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 
 _HAS_NEW_PASSES = numba.version_info.short >= (0, 62)
 
 
 class _QuickLibrary(JITCodeLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        _keep_loops_rolled(module)
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         """Only what makes the code small enough to link quickly."""
         if not _HAS_NEW_PASSES:
@@ -27,36 +31,21 @@ class _QuickLibrary(JITCodeLibrary):
         passes.run(module, self._codegen._pass_builder())
 
 
-class _EntryLibrary(_QuickLibrary):
-    def _optimize_final_module(self) -> None:
-        """Once, since kernels have no reference counts to prune between two passes."""
-        if not _HAS_NEW_PASSES:
-            return super()._optimize_final_module()
-        for function in self._final_module.functions:
-            # Private callees lose the many words of each array argument that they do not use.
-            if function.linkage == llvm.Linkage.linkonce_odr and not function.is_declaration:
-                function.linkage = llvm.Linkage.internal
-        level = min(int(numba.config.OPT), 2)  # the third only takes longer
-        passes, builder = self._codegen._module_pass_manager(loop_vectorize=False, opt=level)
-        passes.run(self._final_module, builder)
+class KernelLibrary(_QuickLibrary):
+    """Of a kernel that only other kernels call. It never becomes machine code by itself."""
 
-
-class _LinkOnlyLibrary(_QuickLibrary):
     def finalize(self) -> None:
         self._finalize_dynamic_globals()
-        self._finalized, self._whole = True, None
+        self._finalized = True
 
     def _get_module_for_linking(self) -> Any:
-        """With all that it calls, each linked once."""
-        if self._whole is None:
-            libraries, self._whole = [self], super()._get_module_for_linking().clone()
-            for library in libraries:
-                if isinstance(library, _LinkOnlyLibrary):
-                    callees = dict.fromkeys(library._linking_libraries)
-                    libraries += [callee for callee in callees if callee not in libraries]
-            for library in libraries[1:]:
-                self._whole.link_in(JITCodeLibrary._get_module_for_linking(library), preserve=True)
-        return self._whole
+        """For a function that a user has compiled with Numba alone."""
+        whole = self._final_module.clone()
+        _link_callees(self, whole)
+        for function in whole.functions:
+            if function.linkage == llvm.Linkage.external and not function.is_declaration:
+                function.linkage = llvm.Linkage.linkonce_odr
+        return whole
 
     def get_pointer_to_function(self, _: str) -> int:
         return 0
@@ -64,6 +53,62 @@ class _LinkOnlyLibrary(_QuickLibrary):
     @property
     def codegen(self) -> Any:
         return _NoEnvironment(self._codegen)
+
+
+class EntryLibrary(_QuickLibrary):
+    """Of a kernel that Python calls."""
+
+    def finalize(self) -> None:
+        module = self._final_module
+        exported = {function.name for function in module.functions if not function.is_declaration}
+        _link_callees(self, module)
+        for function in module.functions:
+            # Private callees lose the many words of each array argument that they do not use.
+            if not function.is_declaration and function.name not in exported:
+                function.linkage = llvm.Linkage.internal
+        self._linking_libraries.clear()
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        """Once, since kernels have no reference counts to prune between two passes."""
+        if not _HAS_NEW_PASSES:
+            return super()._optimize_final_module()
+        level = min(int(numba.config.OPT), 1)  # with explicit vectors, the others only take longer
+        passes, builder = self._codegen._module_pass_manager(loop_vectorize=False, opt=level)
+        passes.run(self._final_module, builder)
+
+
+def _link_callees(caller: Any, module: Any) -> None:
+    """Add each function that `caller` reaches to `module`, once."""
+    libraries = [caller]
+    for library in libraries:
+        if library is caller or isinstance(library, KernelLibrary):
+            libraries += [
+                c for c in dict.fromkeys(library._linking_libraries) if c not in libraries
+            ]
+    kernels = [k._final_module.clone() for k in libraries[1:] if isinstance(k, KernelLibrary)]
+    while len(kernels) > 1:  # in pairs, since each link scans all of the module that it adds to
+        for first, second in zip(kernels[::2], kernels[1::2], strict=False):
+            first.link_in(second)
+        kernels = kernels[::2]
+    if kernels:
+        module.link_in(kernels[0])
+    for helper in libraries[1:]:  # last, since LLVM leaves out those that nothing calls yet
+        if not isinstance(helper, KernelLibrary):
+            module.link_in(helper._get_module_for_linking(), preserve=True)
+
+
+def _keep_loops_rolled(module: Any) -> None:
+    """Unrolling loops of unknown length doubles the code, and ours are too short to gain by it."""
+    hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.runtime.disable")])
+    loop = ir.MDValue(module, [hint], name=str(len(module.metadata)))
+    loop.operands = loop, hint  # LLVM wants it to name itself first
+    for function in module.functions:
+        earlier = set()
+        for block in function.blocks:
+            earlier.add(block)
+            if any(isinstance(to, ir.Block) and to in earlier for to in block.terminator.operands):
+                block.terminator.set_metadata("llvm.loop", loop)
 
 
 class _NoEnvironment:
@@ -77,20 +122,3 @@ class _NoEnvironment:
 
     def set_env(self, *_: Any) -> None:
         pass
-
-
-class LinkOnlyCompiler(Compiler):
-    """For a kernel that only other kernels call."""
-
-    library: Any = _LinkOnlyLibrary
-
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(function)
-
-
-class EntryCompiler(LinkOnlyCompiler):
-    """For one that Python calls."""
-
-    library = _EntryLibrary

@@ -19,6 +19,8 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from .arrays import check_index, data_of, length_of
+
 LANES = 8
 _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 WIDE = 16 if "+avx512f" in _FEATURES else LANES
@@ -91,14 +93,13 @@ class _Emitter:
 
     def pointers(self, offset: Any, count: int) -> list[Any]:
         """To `count` elements at `offset` in each part of the array that is the first argument."""
-        kind, builder = self.kinds[0], self.builder
-        array = self.context.make_array(kind)(self.context, builder, self.values[0])
-        length = builder.extract_value(array.shape, kind.ndim - 1)
+        axes, builder = self.kinds[0].ndim, self.builder
+        length = length_of(builder, self.values[0], axes - 1)
         if config.BOUNDSCHECK:
             for reach in offset, builder.add(offset, offset.type(count - 1)):
-                cgutils.do_boundscheck(self.context, builder, reach, length)
-        offsets = [offset, builder.add(offset, length)][: kind.ndim]
-        return [builder.gep(array.data, [at], inbounds=True) for at in offsets]
+                check_index(self.context, builder, reach, length)
+        first = builder.gep(data_of(builder, self.values[0]), [offset], inbounds=True)
+        return [first, builder.gep(first, [length], inbounds=True)] if axes == 2 else [first]
 
     def vector_pointers(self) -> list[Any]:
         pointers = self.pointers(self.cast(1, types.intp), self.width)

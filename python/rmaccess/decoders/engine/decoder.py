@@ -14,6 +14,7 @@ import numpy as np
 
 from ...compiled.cache import machine_code, uncached_machine_code
 from ...compiled.kernels import with_replacements
+from ...compiled.references import Pinned
 from ...support.checks import real_number
 from ...waveform.format import Format
 from ..base import Decoder, Detections
@@ -25,12 +26,12 @@ from .clean.loading import SILENCE
 from .clean.survey import survey
 from .efforts import Effort
 from .escalation import escalate
-from .frame import LOAD, Memory, decode_sub_block
+from .frame import LOAD, decode_sub_block
 from .workspace import Workspace
 
 _COMPILING = threading.Lock()
 _MOST_THREADS = 2 * (os.cpu_count() or 1) + 32
-_NOTICE = "compiling the decoder for this machine; it takes about half a minute"
+_NOTICE = "compiling the decoder for this machine; it takes about 20 seconds"
 
 
 class EngineDecoder(Decoder):
@@ -72,7 +73,7 @@ class EngineDecoder(Decoder):
                     symbols,
                     weights,
                     False,
-                    space.memory,
+                    space.stages[0],
                     space.noise[0],
                     space.interference[0],
                 )
@@ -118,7 +119,7 @@ class EngineDecoder(Decoder):
         started, seconds = time.monotonic(), self._seconds.get(threading.get_ident(), math.inf)
         for block in range(fmt.sub_blocks):
 
-            def take(steps: int, memory: Memory, block: int = block) -> Any:
+            def take(steps: int, memory: Pinned, block: int = block) -> Any:
                 part = symbols[block * fmt.slots : (block + 1) * fmt.slots]
                 outputs = space.noise[block], space.interference[block]
                 return self._decode(steps, part, space.weights, has_tone, memory, *outputs)

@@ -27,7 +27,7 @@ def escalate(
     result = take(LOAD | PEEL | (CLOSE_IF_DONE if later or rounds else CLOSE), first)
     if result[0] != STILL_OPEN:
         return result
-    left, memory = first.leftover[0], first
+    left, memory = space.memory.leftover[0], first
     has_paid = True
     for stage in later:
         if (

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled.kernels import Written, kernel
-from ...compiled.references import by_reference
 from .accept.evidence import count_fits
 from .accept.leftover import assess_leftover
 from .accept.report import Gate, Readings, measure_noise, report
@@ -28,7 +27,7 @@ STILL_OPEN = -1
 
 
 class Memory(NamedTuple):
-    """All that one thread's engine works on. Only the entry point takes it whole."""
+    """All that one thread's engine works on. Only the entry point takes it whole, as `Pinned`."""
 
     model: Model
     rules: Rules
@@ -57,38 +56,37 @@ def decode_sub_block(
     Closing fills each slot's noise and interference, and the memory's readings. It returns their
     number, or else STILL_OPEN, and the numbers of whole fits, partial fits and lone chirps.
     """
-    parts = by_reference(memory)
-    model, rules, agenda = parts.model, parts.rules, parts.agenda
-    residual, found = parts.residual, parts.found
+    model, rules, agenda = memory.model, memory.rules, memory.agenda
+    residual, found = memory.residual, memory.found
     start(agenda.stopwatch)
     if steps & LOAD:
         load_symbols(symbols, weights, residual)
-        clean_slots(model, has_tone, residual, parts.scratch.slots)
+        clean_slots(model, has_tone, residual, memory.scratch.slots)
         begin(found, agenda)
         charge(agenda.stopwatch, CLEAN)
     if steps & PEEL:
-        peel(model, rules, residual, found, agenda, parts.scratch)
+        peel(model, rules, residual, found, agenda, memory.scratch)
     if steps & DIG:
-        dig(model, rules, residual, found, agenda, parts.scratch)
-    assess_leftover(model, rules.levels, residual, found, parts.leftover)
+        dig(model, rules, residual, found, agenda, memory.scratch)
+    assess_leftover(model, rules.levels, residual, found, memory.leftover)
     charge(agenda.stopwatch, SCHEDULE)
-    if not (steps & CLOSE or (steps & CLOSE_IF_DONE and not parts.leftover[0].is_likely)):
+    if not (steps & CLOSE or (steps & CLOSE_IF_DONE and not memory.leftover[0].is_likely)):
         return STILL_OPEN, 0, 0, 0
     read_finally(
-        model, rules, parts.gate.has_checks, residual, found, parts.prior, parts.scratch.fit
+        model, rules, memory.gate.has_checks, residual, found, memory.prior, memory.scratch.fit
     )
     charge(agenda.stopwatch, REFIT)
     count = report(
         model,
         rules.levels,
-        parts.gate,
+        memory.gate,
         residual,
         weights,
         found,
-        parts.readings,
-        parts.scratch.contest,
+        memory.readings,
+        memory.scratch.contest,
     )
     measure_noise(model, residual, found, noise, interference)
-    whole, partial = count_fits(model, rules.levels, residual, found, parts.scratch.evidence)
+    whole, partial = count_fits(model, rules.levels, residual, found, memory.scratch.evidence)
     charge(agenda.stopwatch, REPORT)
     return count, whole, partial, count_lone(agenda, residual, found)

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ...compiled.references import Pinned
 from ...compiled.vectors import aligned_zeros
 from ...waveform.format import Format
 from .accept.contest import new_contest_scratch
@@ -86,9 +87,9 @@ class Workspace:
             self.share = share
             self.stages = self._stages()
 
-    def _stages(self) -> list[Memory]:
+    def _stages(self) -> list[Pinned]:
         """The one memory, under each effort's rules."""
-        return [self.memory._replace(rules=self._rules(effort)) for effort in self._efforts]
+        return [Pinned(self.memory._replace(rules=self._rules(effort))) for effort in self._efforts]
 
     def _rules(self, effort: Effort) -> Rules:
         return new_rules(self.fmt, effort, self.share, self._room, self._levels, self._prior)
