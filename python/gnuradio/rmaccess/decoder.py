@@ -180,9 +180,9 @@ class decoder(GuardedBlock):
             )
             self.endpoint = self._outlet.publisher.endpoint
 
-    def _deliver_records(self, lines: list[bytes]) -> None:
+    def _deliver_records(self, lines: Sequence[bytes]) -> None:
         if self._on_records:
-            self._on_records(lines)
+            self._on_records(list(lines))
         if self.is_connected("pdus"):
             for line in lines:
                 self.message_port_pub(pmt.intern("pdus"), _record_pdu(line))

@@ -18,6 +18,7 @@ from ..receiving.playback import Playback
 from ..receiving.settings import Stated, chosen_rate, with_oversampling_for
 from ..recordings.inlets import STDIN
 from ..recordings.opening import open_recording
+from ..support.allocator import reuse_freed_memory
 from ..support.checks import given
 from ..timing import TIMINGS
 from ..waveform.format import Format
@@ -62,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    reuse_freed_memory()
     publisher = None
     if endpoint := options.endpoint_from(arguments):
         curve = arguments.curve_key, arguments.curve_clients or ()

@@ -174,9 +174,10 @@ def _distinct_rows(
     rows = np.argsort(-power, kind="stable")
     rows = rows[np.argsort(frame_of[rows].astype(np.int16), kind="stable")]
     rows = rows[is_valid[rows]]
-    keys = payloads[rows].tolist()
-    if len(set(keys)) == len(keys):
+    ordered = np.sort(payloads[rows])
+    if (ordered[1:] != ordered[:-1]).all():
         return rows
+    keys = payloads[rows].tolist()
     firsts: dict[tuple[int, int], int] = {}
     for row, frame, key in zip(rows.tolist(), frame_of[rows].tolist(), keys, strict=True):
         firsts.setdefault((frame, key), row)

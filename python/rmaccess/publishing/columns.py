@@ -11,23 +11,28 @@ import numpy as np
 from ..compiled.cache import machine_code
 from ..compiled.kernels import Written, inline_kernel, kernel
 from ..compiled.vectors import copy_bytes
+from ..support.lines import Lines
 
 LISTED, PAIRS = 0, -1  # in place of a column's width
 _COMMA, _MINUS, _ZERO, _POINT, _E, _OPEN, _CLOSE = b",-0.e[]"
 _PAIR_BYTES = 34  # at the most
 _LOWEST, _HIGHEST = -46, 39  # single precision's powers of ten, and one more
-_PLACES = np.dtype([("prefix", "i8"), ("next", "i8"), ("start", "i8"), ("width", "i8")])
+_PLACES = np.dtype(
+    [("prefix", "i8"), ("next", "i8"), ("start", "i8"), ("width", "i8"), ("zeros", "i8")]
+)
 
 
 class Column(NamedTuple):
     """prefix: comes before it in every line.  text: its entries, end to end.
 
     width: of each entry, or LISTED if each ends at a comma, or PAIRS for the rows of numbers.
+    is_filled_in: an entry is the digits to add to the prefix's zeros, and is not written after it.
     """
 
     prefix: bytes
     text: bytes = b""
     width: int = LISTED
+    is_filled_in: bool = False
 
 
 class _Tables(NamedTuple):
@@ -36,34 +41,42 @@ class _Tables(NamedTuple):
     digits: np.ndarray  # of 0000 to 9999
 
 
-def join_columns(columns: Sequence[Column], pairs: np.ndarray, end: bytes) -> list[bytes]:
+def join_columns(columns: Sequence[Column], pairs: np.ndarray, end: bytes) -> Lines:
     """A line for each row of `pairs` (lines, n), which is complex and written as [[re,im],...]."""
-    parts = [part for column in columns for part in (column.prefix, column.text + b",")]
-    text = np.frombuffer(bytearray().join([*parts, end]), np.uint8)
-    starts, at = [], 0
-    for column in columns:
-        starts.append((at, at + len(column.prefix), at + len(column.prefix), column.width))
-        at += len(column.prefix) + len(column.text) + 1
-    places = np.array([*starts, (at, len(text), len(text), 0)], _PLACES)
+    end += b"\n"
+    parts: list[bytes] = []
+    rows, at = [], 0
+    for column in [*columns, Column(end)]:
+        zeros = _zeros_in(column.prefix) if column.is_filled_in else b""
+        start = at + len(column.prefix)
+        at, first = start + len(zeros) + len(column.text) + 1, at
+        rows.append((first, start + len(zeros), start, column.width, len(zeros)))
+        parts += column.prefix, zeros, column.text, b","
+    text, places = np.frombuffer(bytearray().join(parts), np.uint8), np.array(rows, _PLACES)
     fixed = sum(len(column.prefix) for column in columns) + len(end)
     out = np.empty(len(text) + len(pairs) * fixed + pairs.size * _PAIR_BYTES, np.uint8)
-    ends = np.empty(len(pairs), np.int64)
     with np.errstate(over="ignore"):
         numbers = np.array(pairs, np.complex64, order="C").view(np.float32)
     join, tables = prepare()
-    join(text, places, numbers, numbers.view(np.int32), tables, out, ends)
-    whole, edges = out[: ends[-1]].tobytes(), ends.tolist()
-    return [whole[a:b] for a, b in zip([0, *edges], edges, strict=False)]
+    length = join(text, places, numbers, numbers.view(np.int32), tables, out)
+    return Lines(out.data[:length], len(pairs))
 
 
 @cache
-def prepare() -> tuple[Callable[..., None], _Tables]:
+def _zeros_in(prefix: bytes) -> bytes:
+    """How far each is from the one before."""
+    places = np.flatnonzero(np.frombuffer(prefix, np.uint8) == _ZERO)
+    return bytes(np.diff(places, prepend=0).tolist())
+
+
+@cache
+def prepare() -> tuple[Callable[..., int], _Tables]:
     exponents = np.arange(_LOWEST, _HIGHEST + 1)
     digits = (np.arange(10_000)[:, None] // [1000, 100, 10, 1] % 10 + _ZERO).astype(np.uint8)
     tables = _Tables(10.0**exponents, 10.0 ** (8 - exponents), digits.ravel())
     text, numbers = np.zeros(1, np.uint8), np.zeros((1, 2), np.float32)
-    places, ends = np.zeros(1, _PLACES), np.zeros(1, np.int64)
-    examples = text, places, numbers, numbers.view(np.int32), tables, text, ends
+    places = np.zeros(1, _PLACES)
+    examples = text, places, numbers, numbers.view(np.int32), tables, text
     return machine_code(write_lines, *examples), tables
 
 
@@ -75,16 +88,20 @@ def write_lines(
     bits: np.ndarray,
     tables: _Tables,
     out: Written[np.ndarray],
-    ends: Written[np.ndarray],
-) -> None:
-    """bits: those of `numbers`.  The last of the `places` has only a prefix."""
+) -> int:
+    """Returns their length. bits: those of `numbers`.  The last of `places` has only a prefix."""
     at = 0
-    for line in range(len(ends)):
+    for line in range(len(numbers)):
         for index in range(len(places)):
             place = places[index]
             copy_bytes(out, at, text, place.prefix, place.start - place.prefix)
-            at, width = at + place.start - place.prefix, place.width
-            if width == PAIRS:
+            zero, at, width = at, at + place.start - place.prefix, place.width
+            if place.zeros:
+                for digit in range(place.zeros):
+                    zero += text[place.start + digit]
+                    out[zero] = _ZERO + text[place.next + digit]
+                place.next += place.zeros
+            elif width == PAIRS:
                 at = write_pairs(numbers[line], bits[line], tables, at, out)
             elif index + 1 < len(places):
                 while place.width == LISTED and text[place.next + width] != _COMMA:
@@ -92,7 +109,7 @@ def write_lines(
                 copy_bytes(out, at, text, place.next, width)
                 at += width
                 place.next += width + (place.width == LISTED)
-        ends[line] = at
+    return at
 
 
 @inline_kernel

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from array import array
 from binascii import hexlify
 from collections.abc import Sequence
 from functools import cache
@@ -46,7 +47,7 @@ def to_json(
     frames: Sequence[tuple[int, float, int]],
     seq: int,
     unpack: bool = False,
-) -> list[bytes]:
+) -> Sequence[bytes]:
     """One JSON object per message. `frames` gives (number, time, count) for each run of messages.
 
     Real time is 40,000 records a second, so whole columns are serialised at once and then joined.
@@ -57,12 +58,14 @@ def to_json(
     if not count:
         return []
     slot, P, b = messages.chirps
-    chirps, (blank, places) = [], _blank_chirp(fmt.m)
+    chirps = []
     for block in range(fmt.sub_blocks):
-        text = np.tile(blank, (count, 1))
-        text[:, places] += np.hstack([P[:, block].reshape(count, -1), b[:, block]]).astype(np.uint8)
+        bits = np.hstack([P[:, block].reshape(count, -1), b[:, block]]).astype(np.uint8, copy=False)
         prefix = b',{"slot":' if block else b'","bits":%d,"chirps":[{"slot":' % fmt.payload_bits
-        chirps += [Column(prefix, _listed(slot[:, block])), Column(b"", text.tobytes(), len(blank))]
+        chirps += [
+            Column(prefix, _listed(slot[:, block])),
+            Column(_blank_chirp(fmt.m), bits.tobytes(), is_filled_in=True),
+        ]
     numbers = {
         "delta": messages.delta,
         "delay_s": messages.delta / (2 * math.pi * fmt.spacing),
@@ -110,7 +113,9 @@ def _listed(values: np.ndarray) -> bytes:
 def _hex(fmt: Format, payloads: list[int]) -> bytes:
     if fmt.payload_bytes > 8:
         return hexlify(join_payloads(fmt, payloads))
-    words = np.array(payloads, np.uint64).astype(">u8").view(np.uint8).reshape(-1, 8)
+    words = (
+        np.frombuffer(array("Q", payloads), np.uint64).astype(">u8").view(np.uint8).reshape(-1, 8)
+    )
     return hexlify(words[:, 8 - fmt.payload_bytes :].tobytes())
 
 
@@ -122,7 +127,6 @@ def _three_figures(values: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _blank_chirp(m: int) -> tuple[np.ndarray, np.ndarray]:
-    """The JSON after a chirp's slot, and where its digits are."""
-    blank = np.frombuffer(b"," + orjson.dumps({"P": [[0] * m] * m, "b": [0] * m})[1:], np.uint8)
-    return blank, np.flatnonzero(blank == ord("0"))
+def _blank_chirp(m: int) -> bytes:
+    """The JSON after a chirp's slot."""
+    return b"," + orjson.dumps({"P": [[0] * m] * m, "b": [0] * m})[1:]

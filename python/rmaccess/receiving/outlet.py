@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -45,7 +45,7 @@ class Outlet:
         self,
         fmt: Format,
         wait: bool = False,
-        on_records: Callable[[list[bytes]], None] | None = None,
+        on_records: Callable[[Sequence[bytes]], None] | None = None,
         on_frame: Callable[[Callable[[], tuple[int, Messages, Any]]], None] | None = None,
         unpack: bool = False,
     ) -> None:

@@ -7,6 +7,7 @@ import stat
 from collections.abc import Iterable, Sequence
 
 from .errors import InputError
+from .lines import Lines
 
 
 def check_absent(paths: Iterable[str | os.PathLike[str]], overwrite: bool) -> None:
@@ -15,7 +16,7 @@ def check_absent(paths: Iterable[str | os.PathLike[str]], overwrite: bool) -> No
             raise InputError(f"{os.fspath(path)} exists; give --force to overwrite it")
 
 
-def write_all(descriptor: int, data: bytes, name: str) -> None:
+def write_all(descriptor: int, data: bytes | memoryview, name: str) -> None:
     rest = memoryview(data)
     try:
         while rest:
@@ -29,7 +30,8 @@ def write_lines(descriptor: int, lines: Sequence[bytes], name: str) -> None:
     """If the disk fills up part way, the file is cut back to the whole lines that it had."""
     status = os.fstat(descriptor)
     try:
-        write_all(descriptor, b"\n".join([*lines, b""]), name)
+        text = lines.text if isinstance(lines, Lines) else b"\n".join([*lines, b""])
+        write_all(descriptor, text, name)
     except OSError:
         if stat.S_ISREG(status.st_mode):
             os.ftruncate(descriptor, status.st_size)

@@ -37,10 +37,17 @@ def transform_symbols(
     count, antennas, kept = out.shape
     size, length = row.shape[1], samples.shape[1] // max(count, 1)
     for symbol in range(count):
-        for antenna in range(antennas):
-            source, target = samples[antenna, (symbol + 1) * length - size :], reordered[antenna]
+        first = (symbol + 1) * length - size
+        if samples.strides[0] < samples.strides[1]:  # either way, memory is read in its order
             for n in range(size):
-                target[n] = source[plan.reversal[n]]
+                source, place = samples[:, first + n], plan.reversal[n]
+                for antenna in range(antennas):
+                    reordered[antenna, place] = source[np.uint64(antenna)]
+        else:
+            for antenna in range(antennas):
+                source, target = samples[antenna, first:], reordered[antenna]
+                for n in range(size):
+                    target[plan.reversal[n]] = source[np.uint64(n)]
         for antenna in range(antennas):
             butterflies(reordered[antenna], np.sqrt(kept) / size, plan, row)
             for n in range(0, kept, LANES):
