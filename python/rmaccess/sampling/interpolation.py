@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..compiled.kernels import Scratch, Written, kernel
+from ..compiled.vectors import LANES, load, splat, store, total
 
 
 @kernel
@@ -16,19 +17,18 @@ def interpolate(
     out: Written[np.ndarray],
     weights: Scratch[np.ndarray],
 ) -> None:
-    """parts: (2, antennas, n) real and imaginary.  out[:, k] is at first + k * step."""
+    """parts: (antennas, 2, n) real and imaginary.  out[:, k] is at first + k * step."""
     phases = len(taps) - 1
     for k in range(out.shape[1]):
         whole = int(first + k * step)
         phase = (first + k * step - whole) * phases
         row = max(0, min(int(phase), phases - 1))
         lower, upper, share = taps[row], taps[row + 1], np.float32(phase - row)
-        for tap in range(len(weights)):
-            weights[tap] = lower[tap] + share * (upper[tap] - lower[tap])
+        for tap in range(0, len(weights), LANES):
+            low = load(lower, tap)
+            store(weights, tap, low + share * (load(upper, tap) - low))
         for antenna in range(len(out)):
-            reals, imags = parts[0, antenna, whole:], parts[1, antenna, whole:]
-            real = imag = np.float32(0)
-            for tap in range(len(weights)):
-                real += weights[tap] * reals[tap]
-                imag += weights[tap] * imags[tap]
-            out[antenna, k] = complex(real, imag)
+            summed = splat(np.complex64(0))
+            for tap in range(0, len(weights), LANES):
+                summed += load(weights, tap) * load(parts[antenna], whole + tap)
+            out[antenna, k] = total(summed)

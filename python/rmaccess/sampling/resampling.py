@@ -62,7 +62,7 @@ class Resampler:
         samples = self._window.read(low, math.ceil(first + count * self._step) + self.reach + 2)
         out = np.empty((len(samples), count), np.complex64)
         if count:
-            parts = np.array([samples.real, samples.imag], order="C")
+            parts = np.ascontiguousarray(np.stack([samples.real, samples.imag], axis=1))
             weights = np.empty_like(self._taps[0])
             self._interpolate(parts, self._taps, float(first % 1), float(self._step), out, weights)
         self.position += count
@@ -72,7 +72,7 @@ class Resampler:
 
 def _taps(bandwidth: float) -> np.ndarray:
     """(phases + 1, taps): row p is for a point p / phases of a sample past the middle."""
-    half = math.ceil(_HALF_TAPS / bandwidth)
+    half = 4 * math.ceil(_HALF_TAPS / bandwidth / 4)  # the loop takes eight taps at a time
     distance = np.arange(1 - half, half + 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
     taper = np.i0(7 * np.sqrt(1 - (distance / half) ** 2)) / np.i0(7)
     return (bandwidth * np.sinc(bandwidth * distance) * taper).astype(np.float32)
@@ -84,5 +84,5 @@ def _compiled_interpolator() -> Any:
     from ..compiled.cache import machine_code
     from .interpolation import interpolate
 
-    parts, taps = np.zeros((2, 1, 1), np.float32), np.zeros((1, 1), np.float32)
+    parts, taps = np.zeros((1, 2, 1), np.float32), np.zeros((1, 1), np.float32)
     return machine_code(interpolate, parts, taps, 0.0, 1.0, np.zeros((1, 1), np.complex64), taps[0])
