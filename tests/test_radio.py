@@ -52,7 +52,7 @@ def plugin(tmp_path_factory):
 def radio(plugin, here, monkeypatch):
     """Makes the options for one more radio on this test's air."""
     monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", str(plugin))
-    (here / "air").write_bytes(struct.pack("<q", int(time.time()) * 10**9))
+    (here / "air").write_bytes(struct.pack("<qq", int(time.time()) * 10**9, 0))
     yield lambda extra="": [
         "--freq",
         "915e6",
@@ -71,9 +71,35 @@ def transmitting(*options):
         assert process.wait(30) == 130
 
 
-def receive(*options):
-    result = command("rx", "--zmq", "", *options, prefix=OFFLINE)
-    return records_of(result.stdout), result.stderr
+def receiving(*options):
+    return running("rx", "--zmq", "", "--duration", 100, *options, program=[*OFFLINE, *COMMAND])
+
+
+def next_record(process):
+    line = process.stdout.readline()
+    assert line, process.stderr.read().decode()
+    return records_of(line)[0]
+
+
+def receive(*options, frames):
+    """Until records have come from that many frames, however long a busy machine takes."""
+    with receiving(*options) as process:
+        records, heard = [], set()
+        while len(heard) < frames:
+            records.append(next_record(process))
+            heard.add(records[-1]["frame"])
+        process.send_signal(signal.SIGINT)
+        records += records_of(process.stdout.read())
+        log = process.stderr.read().decode()
+        assert process.wait(30) == 130 and "Traceback" not in log, log
+    return above_the_noise(records), log
+
+
+def above_the_noise(records):
+    """The radios' noise is not seeded, and passes for a faint device once in 1,000 frames."""
+    strong = [record for record in records if record["snr_db"] > 0]
+    assert len(records) - len(strong) <= 1 + len(records) / 200
+    return strong
 
 
 def counters(records):
@@ -84,10 +110,10 @@ def counters(records):
 
 def test_one_radio_sends_the_beacon_and_another_receives_through_an_overflow(radio):
     with transmitting(*radio("cfo=9150")):
-        options = ["--antennas", 2, "--duration", 3, "--record", "rec"]
-        records, log = receive(*radio("cfo=-9150,overflow=1"), *options)
+        options = ["--antennas", 2, "--record", "rec"]
+        records, log = receive(*radio("cfo=-9150,overflow=1"), *options, frames=300)
     ids, lags = counters(records)
-    assert len(records) > 400 and ids == {0, 1, 2, 3} and len(lags) == 1
+    assert len(records) > 1100 and ids == {0, 1, 2, 3} and len(lags) == 1
     assert "overflows 1" in log and "locked (+183" in log
     h = np.array([r["h"] for r in records]) @ [1, 1j]
     assert np.median(np.abs(h[:, 1] / h[:, 0] - 0.5 * np.exp(1j))) < 0.02
@@ -127,7 +153,7 @@ def test_radios_on_a_shared_clock_meet_on_its_grid(radio):
         ),
     ):
         records, _ = receive(
-            *radio("clock=77,overflow=1"), *shared, "--channels", "0,1,3", "--duration", 2.5
+            *radio("clock=77,overflow=1"), *shared, "--channels", "0,1,3", frames=80
         )
     assert counters(records)[0] == {0, 7} and len(records) > 50 and len(records[0]["h"]) == 3
     for record in records:
@@ -143,7 +169,7 @@ def test_a_device_follows_another_radios_beacon_in_time_and_frequency(radio):
             *radio("cfo=4000"), *NARROW, "--timing", "follow", "--payload", "2a", "--lead", 0.3
         ),
     ):
-        records, _ = receive(*radio("cfo=-3000"), *NARROW, "--duration", 3)
+        records, _ = receive(*radio("cfo=-3000"), *NARROW, frames=40)
     assert len(records) > 30 and {r["payload"] for r in records} == {"0000002a"}
     assert np.median([abs(r["cfo_hz"]) for r in records]) < 100
     assert np.median([abs(r["delay_s"]) for r in records]) < 0.5e-6
@@ -161,9 +187,9 @@ def test_a_device_follows_another_radios_beacon_in_time_and_frequency(radio):
 def test_each_model_works_at_its_own_master_clock(radio, product, said):
     options = [*radio(f"product={product}"), "--time-source", "internal"]
     with transmitting(*options):
-        records, log = receive(*options, "--antennas", 2, "--duration", 1.5)
+        records, log = receive(*options, "--antennas", 2, frames=100)
     ids, lags = counters(records)
-    assert len(records) > 100 and ids == {0, 1, 2, 3} and len(lags) == 1
+    assert len(records) > 380 and ids == {0, 1, 2, 3} and len(lags) == 1
     assert said in log and ("resampling" in log) == (product == "N210")
 
 
@@ -175,9 +201,9 @@ def test_cheap_radios_work_through_gr_soapy(radio, sending, timing):
 
     with transmitting(*cheap("cfo=3000"), "--timing", sending):
         flaws = "cfo=-2000,ppm=30,bits=8,filter=1,drop=1"
-        records, log = receive(*cheap(flaws), "--timing", timing, "--duration", 4)
+        records, log = receive(*cheap(flaws), "--timing", timing, frames=130)
     ids, lags = counters(records)
-    assert len(records) > 250 and ids == {0, 1, 2, 3} and len(lags) == 1
+    assert len(records) > 480 and ids == {0, 1, 2, 3} and len(lags) == 1
     assert "resampling" in log and re.search(r"locked \(\+(49|50)\d\d Hz", log.splitlines()[-1])
     assert "USRP" in command("rx", *cheap(""), "--timing", "clock", status=2).stderr
 
@@ -196,7 +222,12 @@ def test_a_pulse_in_mid_second_is_refused_with_advice_that_works(radio):
     options = [*radio("pps_phase=0.5"), "--timing", "clock", "--time-source", "external", *NARROW]
     advice = command("tx", *options, prefix=OFFLINE, status=2).stderr.split()[-2:]
     with transmitting(*options, *advice, "--lead", 0.3):
-        assert len(receive(*options, *advice, "--duration", 1.5)[0]) > 20
+        assert counters(receive(*options, *advice, frames=20)[0])[0] == {0, 1, 2, 3}
+
+
+def test_rx_ends_after_its_duration(radio):
+    result = command("rx", "--zmq", "", *radio(), *NARROW, "--duration", 2, prefix=OFFLINE)
+    assert not result.stdout and "NO LOCK" in result.stderr
 
 
 def test_hosts_that_nearly_agree_never_name_a_pulse_differently():
@@ -243,7 +274,7 @@ def test_the_grc_examples_talk_to_each_other(radio, here, model):
         closing(Subscriber(endpoint, (b"record",))) as subscriber,
     ):
         records = records_of(b"\n".join(subscriber.receive(60)[1] for _ in range(20)))
-    assert {(r["payload"], len(r["h"])) for r in records} == {("0000002a", 2)}
+    assert {(r["payload"], len(r["h"])) for r in above_the_noise(records)} == {("0000002a", 2)}
 
 
 @pytest.mark.parametrize("source", ["text", "stdin"])
@@ -252,8 +283,7 @@ def test_text_goes_from_tx_to_rx(radio, source):
     sent = (
         ["--stdin"] if source == "stdin" else ["--text", "hello", "--text", "you", "--frames", 60]
     )
-    listener = running("rx", "--zmq", "", *radio(), *shared, program=[*OFFLINE, *COMMAND])
-    with listener as rx:
+    with receiving(*radio(), *shared) as rx:
         assert any(b"frames 0" in line for line in rx.stderr)
         options = {"program": [*OFFLINE, *COMMAND], "stdin": subprocess.PIPE}
         with running("tx", *radio(), *shared, *sent, **options) as tx:
@@ -262,12 +292,9 @@ def test_text_goes_from_tx_to_rx(radio, source):
                 tx.stdin.write(line + b"\n")
                 tx.stdin.flush()
                 if len(line) <= 6:  # before the next line is written
-                    assert records_of(rx.stdout.readline())[0]["data"] == line.hex()
+                    assert next_record(rx)["data"] == line.hex()
             log = tx.communicate(timeout=60)[1].decode()
         if source == "stdin":
             assert tx.returncode == 2 and "line 3 is not sent" in log and "sent 3 messages" in log
         else:
-            assert {records_of(rx.stdout.readline())[0]["text"] for _ in range(9)} == {
-                "hello",
-                "you",
-            }
+            assert {next_record(rx)["text"] for _ in range(9)} == {"hello", "you"}

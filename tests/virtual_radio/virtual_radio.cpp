@@ -1,8 +1,9 @@
 // A SoapySDR radio for testing without hardware: driver=virtual,air=FILE, with type=soapy for gr-uhd.
 //
-// All radios that name the same file share the air. The file begins with the host time of sample 0,
-// and holds complex floats from byte 8 on. Transmitters add to it and receivers read it, in real
-// time. Other arguments:
+// All radios that name the same file share the air. The file begins with the host time of sample 0
+// and the air's time up to which a stream has been sent, then holds complex floats. Transmitters
+// add to it and receivers read it, in real time. Time waits for an untimed stream, of which there
+// may be one, so that a busy host makes a test slower and no different. Other arguments:
 //   clock=S     the radio's time at sample 0, until it is set
 //   cfo=HZ      its oscillator's error
 //   overflow=S  lose 7001 samples, S seconds into reception
@@ -31,14 +32,16 @@
 #include <sys/file.h>
 #include <thread>
 #include <unistd.h>
+#include <utility>
 
 using Sample = std::complex<float>;
 using Kwargs = SoapySDR::Kwargs;
 
 static const long long SECOND = 1000000000;
 static const double RECEIVE_LAG = 0.3; // lets a transmitter that the host held up catch up
-static const int REACH = 5;
+static const int REACH = 5, SENT_UNTIL = 8, HEADER = 16;
 static const double TRANSMIT_BUFFER = 0.3;
+static const double CATCH_UP = 1.5; // times real time; a flood would make a live decoder drop frames
 
 static void doze(double seconds) { std::this_thread::sleep_for(std::chrono::duration<double>(seconds)); }
 
@@ -47,7 +50,8 @@ class VirtualRadio : public SoapySDR::Device
     struct Stream {
         size_t channels;
         std::atomic<bool> active{ false };
-        long long next = -1, overflow_at = -1, drop_at = -1;
+        long long next = -1, overflow_at = -1, drop_at = -1, due_ns = 0;
+        bool is_untimed = false;
         double part = 0; // of a sample, after `next`
     };
 
@@ -69,7 +73,22 @@ class VirtualRadio : public SoapySDR::Device
     {
         return std::chrono::nanoseconds(std::chrono::system_clock::now().time_since_epoch()).count();
     }
-    long long air_ns() const { return host_ns() - epoch; }
+    long long air_ns() const
+    {
+        long long sent_until = 0;
+        const bool is_held = pread(air, &sent_until, 8, SENT_UNTIL) == 8 && sent_until;
+        return is_held ? std::min(host_ns() - epoch, sent_until) : host_ns() - epoch;
+    }
+    void hold_time(long long until_ns) const
+    {
+        if (pwrite(air, &until_ns, 8, SENT_UNTIL) != 8)
+            throw std::runtime_error("cannot write to the air");
+    }
+    void end_stream(Stream& stream) const
+    {
+        if (std::exchange(stream.is_untimed, false))
+            hold_time(0);
+    }
     long long offset_ns() const { return pps_due >= 0 && host_ns() >= pps_due ? clock_after_pps : clock; }
     long long now() const { return std::llround(air_ns() * 1e-9 * rate); }
     long long to_index(long long ns) const { return std::llround((ns - offset_ns()) * 1e-9 * rate); }
@@ -80,7 +99,7 @@ class VirtualRadio : public SoapySDR::Device
     std::vector<Sample> read_air(long long index, size_t count) const
     {
         std::vector<Sample> samples(count); // silence past the end of the file
-        if (pread(air, samples.data(), count * sizeof(Sample), 8 + index * sizeof(Sample)) < 0)
+        if (pread(air, samples.data(), count * sizeof(Sample), HEADER + index * sizeof(Sample)) < 0)
             throw std::runtime_error("cannot read the air");
         return samples;
     }
@@ -232,6 +251,7 @@ public:
     int deactivateStream(SoapySDR::Stream* handle, int, long long) override
     {
         reinterpret_cast<Stream*>(handle)->active = false;
+        end_stream(*reinterpret_cast<Stream*>(handle));
         return 0;
     }
 
@@ -259,8 +279,10 @@ public:
         count = std::min<size_t>(count, 4096);
         const double wait = (stream.next + (long long)count - now()) / rate + RECEIVE_LAG;
         doze(std::min(wait, timeout_us * 1e-6));
-        if (wait > timeout_us * 1e-6)
+        if (wait > timeout_us * 1e-6 || stream.next + (long long)count + 2 * REACH + 8 > now())
             return SOAPY_SDR_TIMEOUT;
+        stream.due_ns = std::max(stream.due_ns, host_ns() - SECOND / 20) + count / rate / CATCH_UP * 1e9;
+        doze((stream.due_ns - host_ns()) * 1e-9);
         auto heard = receive_air(stream.next + stream.part, count);
         const float steps = std::exp2(number("bits", 12) - 1);
         const auto convert = [steps](float x) { return std::rint(std::clamp(x, -1.0f, 1.0f) * steps) / steps; };
@@ -283,20 +305,25 @@ public:
     int writeStream(SoapySDR::Stream* handle, const void* const* buffers, size_t count, int& flags, long long ns, long) override
     {
         auto& stream = *reinterpret_cast<Stream*>(handle);
-        if (!buffers[0]) // gr-uhd's empty packets at its start and stop
+        if (!buffers[0]) { // gr-uhd's empty packets at its start and stop
+            end_stream(stream);
             return count;
+        }
         if (flags & SOAPY_SDR_HAS_TIME) {
             stream.next = to_index(ns);
             late_bursts += stream.next < now();
         } else if (stream.next < 0) {
             stream.next = now();
+            stream.is_untimed = true;
         }
         doze((stream.next - now()) / rate - TRANSMIT_BUFFER);
         flock(air, LOCK_EX);
         auto sum = read_air(stream.next, count);
         for (size_t k = 0; k < count; k++)
             sum[k] += static_cast<const Sample*>(buffers[0])[k] * (cfo ? oscillator(stream.next + k) : 1.0f);
-        const auto written = pwrite(air, sum.data(), count * sizeof(Sample), 8 + stream.next * sizeof(Sample));
+        const auto written = pwrite(air, sum.data(), count * sizeof(Sample), HEADER + stream.next * sizeof(Sample));
+        if (stream.is_untimed)
+            hold_time(std::llround((stream.next + count) / rate * 1e9));
         flock(air, LOCK_UN);
         stream.next = flags & SOAPY_SDR_END_BURST ? -1 : stream.next + count;
         return written < 0 ? SOAPY_SDR_STREAM_ERROR : count;
