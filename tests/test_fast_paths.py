@@ -1,5 +1,6 @@
 """The compiled short cuts outside the engine, each against the plain way."""
 
+import json
 import os
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import tracemalloc
 import numpy as np
 import orjson
 import pytest
+from helpers import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -97,3 +99,10 @@ def test_a_processor_with_narrower_vectors_gives_the_same_payloads():
     )
     assert narrow.split()[-1] == b"8" and len(ours.split()) > 200
     assert len(set(ours.split()[:-1]) ^ set(narrow.split()[:-1])) <= 4
+
+
+@pytest.mark.parametrize("timing", ["count", "beacon", "auto"])
+def test_a_radios_first_frames_wait_for_no_set_up(timing):
+    program = [sys.executable, ROOT / "tests" / "first_frames_run.py", timing]
+    result = json.loads(subprocess.run(program, stdout=subprocess.PIPE, timeout=120).stdout)
+    assert result["late"] == [] and result["records"] >= 36

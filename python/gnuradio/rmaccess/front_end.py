@@ -53,6 +53,7 @@ class front_end(GuardedBlock):
     ) -> None:
         antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
         self._stream = FrameStream(fmt, antennas, timing, offset, sample_rate, full_scale)
+        self._stream.prepare()
         self._settings, self._is_rate_open = (fmt, antennas, timing), sample_rate is None
         self._offset, self._wanted_offset, self._full_scale = offset, offset, full_scale
         self.samples = 0  # taken from each antenna

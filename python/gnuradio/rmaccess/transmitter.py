@@ -83,6 +83,7 @@ class transmitter(GuardedBlock):
         self._burst_frames = 0  # in the burst that is still open
         self._frame = self.sent = self.refused = self.limited = self.radio_errors = 0
         self._begin_stream()
+        transmit(fmt, [0])  # loads SciPy now, which would make the first burst late
         self.add_input_port("pdus", self._on_pdu)
         self.add_input_port("beacon", self._on_beacon)
         self.add_input_port("radio", self._on_radio_event)

@@ -18,6 +18,7 @@ from . import TIMINGS
 from .acquisition import Freedom, Reading, as_options
 from .auto import AutoFramer
 from .beacon_lock import BeaconFramer
+from .demodulation import demodulate_run
 from .framer import Framer, GridFramer
 
 log = logging.getLogger("rmaccess")
@@ -88,6 +89,13 @@ class FrameStream:
         self._held = np.empty((antennas, 0), np.complex64)  # resampled, not yet framed
         self._grid_index: int | None = None  # on the clock's grid, of frame 0
         self.overflows = self.clipped = 0
+
+    def prepare(self) -> None:
+        """Load now what the first samples would wait for, since a radio does not wait."""
+        import scipy.fft
+        import scipy.ndimage  # noqa: F401
+
+        demodulate_run(self._fmt, np.zeros((1, self._fmt.symbol_samples), np.complex64))
 
     def stamp(self, time: Fraction) -> None:
         """The next sample's time on the radio's clock."""

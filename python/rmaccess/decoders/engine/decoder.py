@@ -24,6 +24,7 @@ from .accept.report import Readings
 from .accept.stitching import VOUCHING_PARITY, stitch
 from .clean.loading import SILENCE
 from .clean.survey import survey
+from .core.model import new_model
 from .efforts import Effort
 from .escalation import escalate
 from .frame import LOAD, decode_sub_block
@@ -84,6 +85,7 @@ class EngineDecoder(Decoder):
                 self._survey = machine_code(
                     survey, symbols.view(np.float32), space.powers, weights, space.spectrum
                 )
+                new_model(self.fmt)  # its SVDs, which are cached, take seconds on a busy machine
                 self._prepared = True
 
     def workspace(self, antennas: int) -> Workspace:
