@@ -18,7 +18,6 @@ from . import TIMINGS
 from .acquisition import Freedom, Reading, as_options
 from .auto import AutoFramer
 from .beacon_lock import BeaconFramer
-from .demodulation import demodulate_run
 from .framer import Framer, GridFramer
 
 log = logging.getLogger("rmaccess")
@@ -94,8 +93,6 @@ class FrameStream:
         """Load now what the first samples would wait for, since a radio does not wait."""
         import scipy.fft
         import scipy.ndimage  # noqa: F401
-
-        demodulate_run(self._fmt, np.zeros((1, self._fmt.symbol_samples), np.complex64))
 
     def stamp(self, time: Fraction) -> None:
         """The next sample's time on the radio's clock."""
