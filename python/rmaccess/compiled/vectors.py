@@ -259,7 +259,7 @@ def _load(e: _Emitter) -> Any:
 
 @intrinsic
 def load_pairs(_: Any, array: Any, at: Any) -> Any:
-    """array[at : at + 8], from complex64."""
+    """array[at : at + 8], from complex64 or a view of it as int64."""
 
     def emit(e: _Emitter) -> Any:
         pairs = e.builder.load(e.pairs_pointer(), align=4)
@@ -282,7 +282,7 @@ def store_pairs(_: Any, array: Any, at: Any, vector: Any) -> Any:
 
 
 def _holds_pairs(array: Any) -> bool:
-    return (array.dtype, array.ndim, array.layout) == (types.complex64, 1, "C")
+    return array.dtype in (types.complex64, types.int64) and (array.ndim, array.layout) == (1, "C")
 
 
 @intrinsic
@@ -520,6 +520,22 @@ def copy_bytes(_: Any, out: Any, at: Any, source: Any, first: Any, count: Any) -
 
     is_right = all((a.dtype, a.ndim, a.layout) == (types.uint8, 1, "C") for a in (out, source))
     return _emits(types.none if is_right else None, (out, at, source, first, count), emit)
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, byte: Any) -> Any:
+    """Start bringing that byte's line into the cache. It may lie outside the array."""
+
+    def emit(e: _Emitter) -> Any:
+        first = e.builder.bitcast(data_of(e.builder, e.values[0]), cgutils.voidptr_t)
+        arguments = [e.builder.gep(first, [e.cast(1, types.intp)]), _I32(0), _I32(3), _I32(1)]
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        e.builder.call(
+            cgutils.get_or_insert_function(e.builder.module, kind, "llvm.prefetch.p0"), arguments
+        )
+        return e.context.get_dummy_value()
+
+    return _emits(types.none, (array, byte), emit)
 
 
 @intrinsic

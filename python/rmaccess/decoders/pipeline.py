@@ -17,7 +17,7 @@ from .base import Batch, Decoder
 
 _LIVE_BACKLOG_SECONDS = 0.25
 _LIVE_BACKLOG_BYTES = 100e6
-_BATCH_FRAMES, _BATCH_BYTES, _BATCH_SECONDS = 16, 4.2e6, 0.05
+_BATCH_FRAMES, _BATCH_BYTES, _BATCH_SECONDS = 16, 8.4e6, 0.05
 _LOWEST_EFFORT = 0.25
 _MOST_TIME = 2.0  # times a frame's share of the threads; the backlog evens it out
 _TICK_SECONDS = 1.0

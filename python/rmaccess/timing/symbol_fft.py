@@ -9,46 +9,59 @@ import numpy as np
 
 from ..compiled.cache import machine_code
 from ..compiled.kernels import Scratch, Written, kernel
-from ..compiled.vectors import LANES, aligned_zeros, load, store_pairs
+from ..compiled.vectors import LANES, aligned_zeros, load, prefetch, store_pairs
 from ..sampling.fft import Plan, butterflies, new_plan
+
+_BYTES = 8  # of a sample
 
 
 def transform_run(samples: np.ndarray, size: int, out: np.ndarray) -> None:
     """Fill out (symbols, antennas, N) from the last `size` samples of each symbol."""
-    scratch = np.empty((len(samples), size), np.complex64), aligned_zeros(2, size)
-    prepare()(samples, new_plan(size), out, *scratch)
+    transform = prepare()
+    if not out.size:
+        return
+    if min(samples.strides) < 0 or any(stride % _BYTES for stride in samples.strides):
+        samples = samples.copy()
+    # One flat view serves a file's interleaved antennas and a radio's separate ones. As whole
+    # words, the samples move in a quarter of the instructions.
+    apart, step = (stride // _BYTES for stride in samples.strides)
+    span = (len(samples) - 1) * apart + (samples.shape[1] - 1) * step + 1
+    words = np.lib.stride_tricks.as_strided(samples, (span,), (_BYTES,)).view(np.int64)
+    scratch = np.empty(size, np.int64), aligned_zeros(2, size)
+    transform(words, apart, step, samples.shape[1] // len(out), new_plan(size), out, *scratch)
 
 
 @cache
 def prepare() -> Callable[..., None]:
-    samples = np.zeros((2, 4), np.complex64)
-    examples = samples[:, ::2], new_plan(8), samples[None], samples, aligned_zeros(2, 8)
+    out, words = np.zeros((1, 1, 8), np.complex64), np.zeros(8, np.int64)
+    examples = words, 0, 0, 0, new_plan(8), out, words, aligned_zeros(2, 8)
     return machine_code(transform_symbols, *examples)
 
 
 @kernel
 def transform_symbols(
-    samples: np.ndarray,
+    words: np.ndarray,
+    apart: int,
+    step: int,
+    length: int,
     plan: Plan,
     out: Written[np.ndarray],
     reordered: Scratch[np.ndarray],
     row: Scratch[np.ndarray],
 ) -> None:
-    count, antennas, kept = out.shape
-    size, length = row.shape[1], samples.shape[1] // max(count, 1)
+    """An antenna's sample n is words[antenna * apart + n * step]. length: of a symbol."""
+    (count, antennas, kept), size = out.shape, row.shape[1]
+    share = size if apart < step else apart
     for symbol in range(count):
         first = (symbol + 1) * length - size
-        if samples.strides[0] < samples.strides[1]:  # either way, memory is read in its order
-            for n in range(size):
-                source, place = samples[:, first + n], plan.reversal[n]
-                for antenna in range(antennas):
-                    reordered[antenna, place] = source[np.uint64(antenna)]
-        else:
-            for antenna in range(antennas):
-                source, target = samples[antenna, first:], reordered[antenna]
-                for n in range(size):
-                    target[plan.reversal[n]] = source[np.uint64(n)]
         for antenna in range(antennas):
-            butterflies(reordered[antenna], np.sqrt(kept) / size, plan, row)
+            at = antenna * apart + first * step
+            for n in range(0, size, LANES):
+                # A run does not fit in the cache, so the next symbol's memory is fetched meanwhile.
+                prefetch(words, _BYTES * ((first + length) * step + antenna * share + n))
+                prefetch(out[symbol, antenna], _BYTES * (antennas * kept + (n & kept - 1)))
+                for lane in range(LANES):
+                    reordered[n + lane] = words[at + plan.reversal[n + lane] * step]
+            butterflies(reordered, np.sqrt(kept) / size, plan, row)
             for n in range(0, kept, LANES):
                 store_pairs(out[symbol, antenna], n, load(row, (n - kept // 2) & (size - 1)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
-from ....compiled.vectors import LANES, load, maximum, splat, store, total
+from ....compiled.vectors import LANES, load, maximum, prefetch, splat, store, total
 from ..core.algebra import TINY
 
 _TONE_RATIO = 3.0  # chirps have a flat spectrum, so a subcarrier this far above the rest is a tone
@@ -54,6 +54,7 @@ def measure_powers(
             highest = max(highest, powers[symbol, antenna])
             to_unit_energy = min(unit_size / np.sqrt(summed + TINY), 1 / TINY)
             for n in range(0, length, LANES):
+                prefetch(row, 4 * (parts.size + n))  # the next frame usually follows in memory
                 shape = load(row, n) * to_unit_energy
                 store(spectrum, n, load(spectrum, n) + shape * shape)
     return highest
