@@ -36,7 +36,7 @@ MOVED = {
     "decoders.findpb": "decoders.paper.findpb",
     "decoders.engine.compiler": "compiled.kernels compiled.cache",
     "decoders.engine.reference": "compiled.references",
-    "decoders.engine.simd": "compiled.vectors",
+    "decoders.engine.simd": "compiled.vectors compiled.instructions",
     **{
         f"decoders.engine.{old}": " ".join(f"decoders.engine.{home}" for home in homes.split())
         for old, homes in {

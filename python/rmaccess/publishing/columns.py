@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled.cache import machine_code
+from ..compiled.instructions import copy_bytes
 from ..compiled.kernels import Written, inline_kernel, kernel
-from ..compiled.vectors import copy_bytes
 from ..support.lines import Lines
 
 LISTED, PAIRS = 0, -1  # in place of a column's width

@@ -8,8 +8,9 @@ from functools import cache
 import numpy as np
 
 from ..compiled.cache import machine_code
+from ..compiled.instructions import prefetch
 from ..compiled.kernels import Scratch, Written, kernel
-from ..compiled.vectors import LANES, aligned_zeros, load, prefetch, store_pairs
+from ..compiled.vectors import LANES, aligned_zeros, load, store_pairs
 from ..sampling.fft import Plan, butterflies, new_plan
 
 _BYTES = 8  # of a sample

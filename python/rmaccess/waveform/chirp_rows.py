@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..compiled.instructions import bit_count
 from ..compiled.kernels import Written, kernel
-from ..compiled.vectors import LANES, bit_count, lane_numbers, load, splat, store, walsh
+from ..compiled.vectors import LANES, lane_numbers, load, splat, store, walsh
 
 
 @kernel

@@ -10,17 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....compiled.instructions import lowest_bit
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
-from ....compiled.vectors import (
-    LANES,
-    aligned_zeros,
-    at_least,
-    conj,
-    load,
-    lowest_bit,
-    power,
-    store,
-)
+from ....compiled.vectors import LANES, aligned_zeros, at_least, conj, load, power, store
 from ..core.algebra import angle_of, correlate, highest_power, squared
 from ..core.chirps import write_tone
 

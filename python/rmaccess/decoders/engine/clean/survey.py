@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ....compiled.instructions import prefetch
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
-from ....compiled.vectors import LANES, load, maximum, prefetch, splat, store, total
+from ....compiled.vectors import LANES, load, maximum, splat, store, total
 from ..core.algebra import TINY
 
 _TONE_RATIO = 3.0  # chirps have a flat spectrum, so a subcarrier this far above the rest is a tone

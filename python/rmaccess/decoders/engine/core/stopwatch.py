@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ....compiled.instructions import cycle_count
 from ....compiled.kernels import Written, inline_kernel
-from ....compiled.vectors import cycle_count
 
 STAGES = (
     "clean",

@@ -11,19 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....compiled.instructions import bit_count, lowest_bit
 from ....compiled.kernels import Written, inline_kernel, kernel
 from ....compiled.vectors import (
     LANES,
     aligned_zeros,
     as_integers,
     at_least,
-    bit_count,
     conj,
     gather,
     lane_numbers,
     largest_part,
     load,
-    lowest_bit,
     maximum,
     multiply_add,
     peak,

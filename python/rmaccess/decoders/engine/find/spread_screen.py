@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from ....compiled.antenna_loops import inner
+from ....compiled.instructions import bit_count
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
-from ....compiled.vectors import bit_count
 from ..core.algebra import TINY, beamform, correlate, magnitude, quarter_turns, squared
 from ..core.chirps import other_slot
 from ..core.model import Model

@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....compiled.instructions import bit_count, lowest_bit
 from ....compiled.kernels import Written, inline_kernel, kernel
 from ....compiled.vectors import (
     LANES,
     aligned_zeros,
     at_least,
-    bit_count,
     load,
-    lowest_bit,
     maximum,
     shuffle,
     splat,

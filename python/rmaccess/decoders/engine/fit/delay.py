@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....compiled.instructions import lowest_bit
 from ....compiled.kernels import Scratch, Written, kernel
 from ....compiled.vectors import (
     LANES,
@@ -18,7 +19,6 @@ from ....compiled.vectors import (
     at_least,
     lane_numbers,
     load,
-    lowest_bit,
     maximum,
     nearest,
     peak,

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ....compiled.instructions import bit_count
 from ....compiled.kernels import Scratch, Written, inline_kernel, kernel
-from ....compiled.vectors import LANES, bit_count, lane_numbers, load, power, total, walsh
+from ....compiled.vectors import LANES, lane_numbers, load, power, total, walsh
 from ..core.algebra import TINY, set_scaled, squared
 from ..core.chirps import other_slot
 from ..core.model import Model
