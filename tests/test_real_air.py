@@ -64,6 +64,15 @@ def test_multipath_is_read_right(profile, antennas, fmt, lost):
     assert result.lost <= lost and result.phantom <= (0.001 if fmt.crc or fmt.d else 0.006)
 
 
+@pytest.mark.parametrize(
+    ("late", "antennas", "lost", "phantom"),
+    [(4e-6, 1, 0.27, 0.03), (4e-6, 2, 0.04, 0.01), (6e-6, 4, 0.03, 0.01), (4e-6, 8, 0.03, 0.01)],
+)
+def test_a_late_echo_as_strong_as_the_first_path(late, antennas, lost, phantom):
+    result = errors(EqualSnr(10, 15), antennas, 100, taps=((late, 0.0),))
+    assert result.lost <= lost and result.phantom <= phantom
+
+
 @pytest.mark.parametrize("fmt", [Format(crc=16), Format(d=1)])
 def test_a_check_repairs_weak_readings(fmt):
     population = DeviceList([Device(-3, fading=False)] * 10 + [Device(5, fading=False)] * 5)

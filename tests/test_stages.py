@@ -130,7 +130,7 @@ def test_the_slope_of_a_sweep(rng):
 
 
 @ANTENNAS
-@pytest.mark.parametrize("profile", [1, 3, 5])
+@pytest.mark.parametrize("profile", [1, 3, 5, 7])
 def test_the_likelihood_under_a_profile(rng, antennas, profile):
     profiles = new_model(rmaccess.Format()).profiles
     own = slice(*profiles.edges[profile : profile + 2])

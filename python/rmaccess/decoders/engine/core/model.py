@@ -18,7 +18,7 @@ from .profiles import Profiles, new_profiles
 from .transforms import Fourier, new_fourier
 
 MAX_M = 12
-_MAX_TERMS = 16  # follow paths up to four samples from the middle one
+_MAX_TERMS = 24  # follow paths up to six samples from the middle one
 _MANY_FAMILIES = 5  # from this m on, two devices in a slot seldom have the same couplings
 _FEW_SLOTS = 16  # among fewer, where a chirp's other copy lies says little about the chirp
 
