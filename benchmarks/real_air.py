@@ -48,6 +48,11 @@ CASES = [
     ),
     *(Case(name, r, 10, 15, {"profile": name}) for name, r in [("EVA", 1), ("ETU", 1), ("ETU", 2)]),
     Case("ETU, with an 8-bit CRC", 1, 10, 15, {"profile": "ETU"}, crc=8),
+    *(
+        Case(f"an echo at −6 dB, {late} µs late", r, 10, 15, {"taps": ((late * 1e-6, -6),)})
+        for late in (4, 8)
+        for r in (1, 2)
+    ),
     *(Case(name, r, 4, 40, flaws) for name, flaws in FLAWS.items() for r in (1, 2)),
 ]
 

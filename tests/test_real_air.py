@@ -66,7 +66,14 @@ def test_multipath_is_read_right(profile, antennas, fmt, lost):
 
 @pytest.mark.parametrize(
     ("late", "antennas", "lost", "phantom"),
-    [(4e-6, 1, 0.27, 0.03), (4e-6, 2, 0.04, 0.01), (6e-6, 4, 0.03, 0.01), (4e-6, 8, 0.03, 0.01)],
+    [
+        (4e-6, 1, 0.27, 0.03),
+        (4e-6, 2, 0.04, 0.01),
+        (6e-6, 4, 0.03, 0.01),
+        (4e-6, 8, 0.03, 0.01),
+        (8e-6, 2, 0.07, 0.025),
+        (8e-6, 4, 0.04, 0.02),
+    ],
 )
 def test_a_late_echo_as_strong_as_the_first_path(late, antennas, lost, phantom):
     result = errors(EqualSnr(10, 15), antennas, 100, taps=((late, 0.0),))

@@ -15,6 +15,7 @@ from ..core.found import RIVALS, Found, are_paths_of_one
 from ..core.model import Model
 from ..core.residual import Residual, level, levels_of, open_size
 from ..core.strength import first_share, joint_strength
+from .climb import WIDE, climb
 from .likelihood import (
     LikelihoodScratch,
     Response,
@@ -24,12 +25,9 @@ from .likelihood import (
     score_reading,
     weigh_profiles,
 )
-from .rivals import NO_RIVAL, insert_rival, near_delay, near_turns
 from .signature import write_clean
 
-_WIDE = 0.5  # samples of spread
 _NOISE_PER_TERM = 3  # for each antenna; a term holds 1 by chance, and was kept for holding more
-_CLIMBS = 4  # steps from the first reading; each mends one bit's worth of misreading
 
 
 class MultipathScratch(NamedTuple):
@@ -71,8 +69,8 @@ def read_over_multipath(
     best = scratch.likelihood.scores.argmax()
     if not (if_flat_too or device.profile or device.has_echo or best):
         return False, device.delta
-    is_wide = device.has_echo or profiles.spreads[best] > _WIDE
-    turns, delta = climb(model, response, score, delta, is_wide, device.rivals, scratch.likelihood)
+    spread = max(profiles.spreads[best], WIDE * device.has_echo)
+    turns, delta = climb(model, response, score, delta, spread, device.rivals, scratch.likelihood)
     score, delta = score_reading(profiles, response, turns, delta, scratch.likelihood)
     device.profile = scratch.likelihood.scores.argmax()
     device.spread = 0.0
@@ -133,83 +131,6 @@ def overlap(found: Found, index: int) -> complex:
     for term in range(found.devices[index].terms):
         summed += inner(found.gains[term, index, -1], found.gains[term, index, 0])
     return summed
-
-
-@kernel
-def climb(
-    model: Model,
-    response: Response,
-    score: float,
-    delta: float,
-    is_wide: bool,
-    rivals: Written[np.ndarray],
-    scratch: Scratch[LikelihoodScratch],
-) -> tuple[int, float]:
-    """Step to the likeliest near reading until none is likelier. All are relative to the first."""
-    turns = 0
-    for remaining in range(_CLIMBS, -1, -1):
-        rank_near_readings(model, response, turns, delta, is_wide, rivals, scratch)
-        if rivals[0].score <= score or not remaining:
-            break
-        turns, delta, score = rivals[0].turns, rivals[0].delta, rivals[0].score
-    return turns, delta
-
-
-@kernel
-def rank_near_readings(
-    model: Model,
-    response: Response,
-    turns: int,
-    delta: float,
-    is_wide: bool,
-    rivals: Written[np.ndarray],
-    scratch: Scratch[LikelihoodScratch],
-) -> None:
-    """A quarter turn on bit k and a half on the next is a delay, but for the bits below k.
-
-    is_wide: the channel is so spread that two such steps may be needed to see a gain.
-    """
-    for rank in range(len(rivals)):
-        rivals[rank].score = NO_RIVAL
-    top = model.m - 2
-    for bit in range(1, top):
-        for quarters in 1, -1:
-            near = add_turns(turns, near_turns(bit, quarters))
-            guess = delta + near_delay(bit, quarters)
-            try_reading(model, response, near, guess, rivals, scratch)
-            if is_wide and bit == top - 1:
-                try_top_turns(model, response, near, guess, rivals, scratch)
-    try_top_turns(model, response, turns, delta, rivals, scratch)
-
-
-@kernel
-def try_top_turns(
-    model: Model,
-    response: Response,
-    turns: int,
-    delta: float,
-    rivals: Written[np.ndarray],
-    scratch: Scratch[LikelihoodScratch],
-) -> None:
-    """The top two bits have so few steps across the band that all their turns are worth trying."""
-    top = model.m - 2
-    for both in range(1, 16):
-        if model.copies == 1 or both & 4 == 0:  # the top bit's quarter turn is the check bit
-            guess = delta + near_delay(top, (both + 1 & 3) - 1)
-            try_reading(model, response, add_turns(turns, both << 2 * top), guess, rivals, scratch)
-
-
-@kernel
-def try_reading(
-    model: Model,
-    response: Response,
-    turns: int,
-    delta: float,
-    rivals: Written[np.ndarray],
-    scratch: Scratch[LikelihoodScratch],
-) -> None:
-    score, delta = score_reading(model.profiles, response, turns, delta, scratch)
-    insert_rival(turns, delta, score, rivals)
 
 
 @kernel
