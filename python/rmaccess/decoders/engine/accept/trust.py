@@ -7,7 +7,6 @@ from typing import Any
 from ....compiled.kernels import Written, inline_kernel, kernel
 from ..core.found import RIVALS, Found
 from ..core.model import Model
-from ..core.profiles import WIDE_FROM
 from ..core.residual import Residual, levels_of
 from ..core.strength import Levels
 
@@ -68,8 +67,5 @@ def has_rough_air(model: Model, levels: Levels, residual: Residual, device: Any)
     """Whether the device is of a kind in which many readings are doubtful."""
     if min(residual.slots[device.slots[0]].patterns, residual.slots[device.slots[1]].patterns):
         return True
-    spreads = model.profiles.spreads
-    is_wide = device.profile > 0 and spreads[device.profile] >= min(
-        WIDE_FROM, spreads[len(spreads) - 1]
-    )
+    is_wide = device.profile > 0 and device.profile >= model.profiles.decaying - 1
     return is_wide or (device.is_profiled and device.strength < _WEAK * levels.report)

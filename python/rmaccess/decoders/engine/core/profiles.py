@@ -13,7 +13,6 @@ import numpy as np
 from ....compiled.vectors import aligned_zeros
 
 SPREADS = (0.0, 0.04, 0.12, 0.35, 0.8, 1.6)  # RMS, in samples; a flat reading fails from about 0.1
-WIDE_FROM = SPREADS[-1]  # so wide a profile fits wrong readings nearly as well
 # A strong late echo is unlike any decaying profile, and without these a wrong reading fits better.
 _ECHO_SPREADS = (2.5, 4.5)
 _ECHO_REACH = 2  # of those spreads, to each side
@@ -30,6 +29,7 @@ class Profiles(NamedTuple):
     edges: np.ndarray  # (profiles + 1,) where each profile's begin
     spreads: np.ndarray  # (profiles,) in samples
     terms: np.ndarray  # (profiles,) polynomials that are worth trying
+    decaying: int  # profiles before those of a late echo, the flat one included
 
 
 @cache
@@ -45,13 +45,14 @@ def new_profiles(size: int, most_terms: int) -> Profiles:
     rows[:, 0], rows[:, 1] = shapes.real, shapes.imag
     edges = np.cumsum([0, *(len(part[1]) for part in parts)])
     terms = np.minimum(np.ceil(_TERMS_PER_SPREAD * spreads + 3 * (spreads > 0)), most_terms)
-    return Profiles(rows, shares, edges, spreads, np.maximum(terms, 1).astype(np.int64))
+    terms = np.maximum(terms, 1).astype(np.int64)
+    return Profiles(rows, shares, edges, spreads, terms, len(decaying))
 
 
 def usual_prior(profiles: Profiles) -> np.ndarray:
     """Before a frame has shown otherwise, as many channels are flat as have a decaying profile."""
     weights = np.ones(len(profiles.spreads))
-    weights[0] = max(np.count_nonzero(profiles.spreads <= SPREADS[-1]) - 1, 1)
+    weights[0] = max(profiles.decaying - 1, 1)
     return weights / weights.sum()
 
 

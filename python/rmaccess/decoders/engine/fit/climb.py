@@ -7,12 +7,8 @@ import numpy as np
 from ....compiled.kernels import Scratch, Written, kernel
 from ..core.chirps import add_turns
 from ..core.model import Model
-from ..core.profiles import WIDE_FROM
-from .likelihood import (
-    LikelihoodScratch,
-    Response,
-    score_reading,
-)
+from ..core.profiles import SPREADS
+from .likelihood import LikelihoodScratch, Response, score_reading
 from .rivals import NO_RIVAL, insert_rival, near_delay, near_turns
 
 WIDE = 0.5  # samples of spread
@@ -64,7 +60,7 @@ def rank_near_readings(
             if spread >= WIDE and bit == top - 1:
                 try_top_turns(model, response, near, guess, rivals, scratch)
     try_top_turns(model, response, turns, delta, rivals, scratch)
-    if spread > WIDE_FROM:
+    if spread > SPREADS[-1]:
         try_echo_turns(model, response, turns, delta, rivals, scratch)
 
 

@@ -31,6 +31,8 @@ from ..core.profiles import Profiles
 _BLOCKS = 8  # across the band, whose turn from each to the next gives the centre of power
 _DELAY_SLACK = 2.0  # noise powers that the error in that centre adds along the second eigenvector
 _DELAY_RESOLUTION = 0.15  # squared samples, at a strength of 1
+_UNLIKELY = -1e30  # the score of a profile that was not tried
+_ROOM = 1.5  # deviations of the noise's energy; a flat fit that leaves less leaves no late echo
 _PLENTY = 3000  # strength at which further antennas would only cost time
 _RESOLVED = 1e-6  # share of the energy that single precision can tell from none
 
@@ -112,10 +114,34 @@ def score_reading(
     """
     antennas, size = response.antennas[0], response.rows.shape[2]
     delta += turn_response(response.rows[:antennas], turns, delta, scratch)
+    scratch.scores[:] = _UNLIKELY
+    count, noise = len(scratch.scores), antennas * size
+    best, left_by_flat = score_profiles(profiles, response, 0, profiles.decaying, scratch)
+    if profiles.decaying < count and left_by_flat > noise + _ROOM * np.sqrt(noise):
+        best = max(best, score_profiles(profiles, response, profiles.decaying, count, scratch)[0])
+    summed = 0.0
+    for score in scratch.scores:
+        summed += np.exp(max(score - best, -50.0))
+    return best + np.log(summed), delta
+
+
+@kernel
+def score_profiles(
+    profiles: Profiles,
+    response: Response,
+    first: int,
+    end: int,
+    scratch: Written[LikelihoodScratch],
+) -> tuple[float, float]:
+    """Set those profiles' scores. Returns the best, and the energy that the first one leaves."""
+    antennas, size = response.antennas[0], response.rows.shape[2]
+    low, high = profiles.edges[first], profiles.edges[end]
     for antenna in range(antennas):
-        project(profiles.shapes, scratch.turned[antenna], scratch.along[antenna])
-    best = -1e30
-    for profile in range(len(scratch.scores)):
+        project(
+            profiles.shapes[low:high], scratch.turned[antenna], scratch.along[antenna, low:high]
+        )
+    best, left = _UNLIKELY, 1.0
+    for profile in range(end - 1, first - 1, -1):
         explained = 0.0
         for shape in range(profiles.edges[profile], profiles.edges[profile + 1]):
             for antenna in range(antennas):
@@ -124,10 +150,7 @@ def score_reading(
         left = max(1 - size * explained / (response.energy[0] + TINY), _RESOLVED)
         scratch.scores[profile] = -antennas * size * np.log(left) - response.costs[profile]
         best = max(best, scratch.scores[profile])
-    summed = 0.0
-    for score in scratch.scores:
-        summed += np.exp(max(score - best, -50.0))
-    return best + np.log(summed), delta
+    return best, left * response.energy[0]
 
 
 @kernel
