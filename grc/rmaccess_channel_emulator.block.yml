@@ -58,6 +58,13 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: timing
+    label: Timing
+    dtype: enum
+    default: count
+    options: [count, free]
+    option_labels: [Shared frames, Free-running]
+    hide: part
 -   id: delays
     label: Delays
     dtype: enum
@@ -92,6 +99,18 @@ parameters:
     category: Impairments
     dtype: real
     default: '0'
+    hide: part
+-   id: crystal_ppm
+    label: Crystals (+-ppm)
+    category: Impairments
+    dtype: raw
+    default: None
+    hide: part
+-   id: carrier_hz
+    label: Carrier (Hz)
+    category: Impairments
+    dtype: real
+    default: 915e6
     hide: part
 -   id: doppler_hz
     label: Doppler (Hz)
@@ -244,13 +263,14 @@ templates:
             ${antennas},
             transmitters=rmaccess.channel_emulator.devices(${transmitters}, snr_db=${transmitter_snr}, delay=${transmitter_delay}, fading=${fading}, h=${transmitter_h}),
             background=rmaccess.channel_emulator.population('${background}', ${devices}, ${snr_db}, ${channel_file}, ${antennas}),
+            timing='${timing}',
             delays='${delays}',
             noise_power=${noise_power},
             frames=${frames},
             beacon=${beacon},
             seed=${seed},
             impairments=rmaccess.Impairments(
-                cfo_hz=${cfo_hz}, doppler_hz=${doppler_hz}, taps=${taps},
+                cfo_hz=${cfo_hz}, crystal_ppm=${crystal_ppm}, carrier_hz=${carrier_hz}, doppler_hz=${doppler_hz}, taps=${taps},
                 timing_offset=${timing_offset}, clock_ppm=${clock_ppm}, common_cfo_hz=${common_cfo_hz},
                 dc_db=${dc_db}, clip_db=${clip_db}, adc_bits=${adc_bits},
                 profile=${profile}, delay_spread=${delay_spread if 'TDL' in str(profile) else None},
@@ -261,7 +281,7 @@ templates:
     - set_background(rmaccess.channel_emulator.population('${background}', ${devices}, ${snr_db}, ${channel_file}, ${antennas}))
     - set_transmitters(rmaccess.channel_emulator.devices(${transmitters}, snr_db=${transmitter_snr}, delay=${transmitter_delay}, fading=${fading}, h=${transmitter_h}))
     - set_noise_power(${noise_power})
-    - set_impairments(rmaccess.Impairments(cfo_hz=${cfo_hz}, doppler_hz=${doppler_hz}, taps=${taps}, timing_offset=${timing_offset}, clock_ppm=${clock_ppm}, common_cfo_hz=${common_cfo_hz}, dc_db=${dc_db}, clip_db=${clip_db}, adc_bits=${adc_bits}, profile=${profile}, delay_spread=${delay_spread if 'TDL' in str(profile) else None}, neighbours=${neighbours}, filter_order=${filter_order}, filter_hz=${filter_hz}, iq_image_db=${iq_image_db}, backoff_db=${backoff_db}, linewidth_hz=${linewidth_hz}, array=${array}, rician_db=${rician_db}, angular_spread=${angular_spread}))
+    - set_impairments(rmaccess.Impairments(cfo_hz=${cfo_hz}, crystal_ppm=${crystal_ppm}, carrier_hz=${carrier_hz}, doppler_hz=${doppler_hz}, taps=${taps}, timing_offset=${timing_offset}, clock_ppm=${clock_ppm}, common_cfo_hz=${common_cfo_hz}, dc_db=${dc_db}, clip_db=${clip_db}, adc_bits=${adc_bits}, profile=${profile}, delay_spread=${delay_spread if 'TDL' in str(profile) else None}, neighbours=${neighbours}, filter_order=${filter_order}, filter_hz=${filter_hz}, iq_image_db=${iq_image_db}, backoff_db=${backoff_db}, linewidth_hz=${linewidth_hz}, array=${array}, rician_db=${rician_db}, angular_spread=${angular_spread}))
 
 documentation: |-
     Delay, fading and noise between transmitters and an antenna array, among any number of background devices.
@@ -272,6 +292,8 @@ documentation: |-
     Transmitter SNR, Transmitter delay, Transmitter gains h: one for all the inputs, or a list with an entry for each. h has a gain for each antenna, and overrides the SNR and the fading. What is None is drawn anew for each frame.
     Background: the paper's field, whose SNR is that at one metre, devices of equal SNR, or users from a Channel file, whose SNR is the median one's. None gives 2000 devices at 60 dB in the field, and otherwise 20 at 10 dB.
     Channel file: path gains a (users, antennas, paths) with delays tau (users, paths), or responses h (users, antennas, subcarriers).
+    Timing: Free-running devices each start at a random time within their frame, unless their delay is given.
+    Crystals, Carrier: each device's crystal moves its sample clock and that carrier. None is 20 ppm for free-running devices, and else 0.
     Delays: Physical are true delays within the prefix. Circle are the paper's phase ramps.
     Noise power: per subcarrier and antenna.
     Frames: how many to give before finishing; 0 for no end.

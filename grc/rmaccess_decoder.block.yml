@@ -12,6 +12,18 @@ parameters:
     label: Antennas
     dtype: int
     default: '4'
+-   id: timing
+    label: Timing
+    dtype: enum
+    default: count
+    options: [count, free]
+    option_labels: [Shared frames, Free-running]
+    hide: part
+-   id: max_cfo_hz
+    label: Largest offset (Hz)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if timing == 'free' else 'all' }
 -   id: algorithm
     label: Decoder
     dtype: enum
@@ -119,6 +131,8 @@ templates:
         rmaccess.decoder(
             ${format},
             ${antennas},
+            timing=${ repr('free' if timing == 'free' else None) },
+            max_cfo_hz=${ max_cfo_hz if timing == 'free' else None },
             algorithm='${algorithm}',
             endpoint=${endpoint},
             threshold=${threshold},
@@ -143,6 +157,8 @@ documentation: |-
     Inputs: the Front End's vectors, and its status for the statistics.
     Outputs: pdus has each record. frames has a summary of each frame, for a Score block. snapshots has a few of those a second, for a Live View. stats has the statistics once a second.
 
+    Timing: Free-running if the Front End has that, and Shared frames for any other.
+    Largest offset: how far from the centre free-running devices are sought; None for 20 kHz.
     Decoder: auto spends what each frame needs, fast is the quickest, deep finds the most, and paper is the published algorithm.
     Effort: times the decoder's usual work.
     ZMQ endpoint: where records and statistics are published; empty for nowhere.

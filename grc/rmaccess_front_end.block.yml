@@ -16,8 +16,8 @@ parameters:
     label: Timing
     dtype: enum
     default: count
-    options: [count, clock, beacon, auto]
-    option_labels: [From the first sample, On the clock, By beacon, Automatic]
+    options: [count, clock, beacon, auto, free]
+    option_labels: [From the first sample, On the clock, By beacon, Automatic, Free-running]
 -   id: offset
     label: Offset (samples)
     dtype: int
@@ -90,7 +90,7 @@ documentation: |-
     Inputs: one stream per antenna. A new rx_time tag costs only the frames that the gap touched.
     Outputs: one vector of antennas x subcarriers per OFDM symbol. status goes to the decoder's status port, and beacon to a transmitter that follows the beacon.
 
-    Timing: From the first sample, On the clock by rx_time tags, By beacon, or Automatic, which finds and follows the frames.
+    Timing: From the first sample, On the clock by rx_time tags, By beacon, or Automatic, which finds and follows the frames. Free-running is for devices that keep their own time, and needs 16 check bits and twice oversampling. The decoder must have it too.
     Offset: where the first frame begins, or how far the clock's grid is shifted. If delays come out negative, as behind a Channel Model, lower it.
     Sample rate: the input's, to resample from; None for a USRP's own, or else the format's.
     Full scale: samples that reach it count as clipped; 1 for a USRP, None for off.

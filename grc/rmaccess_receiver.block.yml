@@ -16,8 +16,8 @@ parameters:
     label: Timing
     dtype: enum
     default: count
-    options: [count, clock, beacon, auto]
-    option_labels: [From the first sample, On the clock, By beacon, Automatic]
+    options: [count, clock, beacon, auto, free]
+    option_labels: [From the first sample, On the clock, By beacon, Automatic, Free-running]
 -   id: offset
     label: Offset (samples)
     dtype: int
@@ -38,6 +38,11 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: max_cfo_hz
+    label: Largest offset (Hz)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if timing == 'free' else 'all' }
 -   id: algorithm
     label: Decoder
     dtype: enum
@@ -149,6 +154,7 @@ templates:
             sample_rate=${sample_rate},
             full_scale=${full_scale},
             ppm=${ppm},
+            max_cfo_hz=${ max_cfo_hz if timing == 'free' else None },
             algorithm='${algorithm}',
             endpoint=${endpoint},
             threshold=${threshold},
@@ -175,11 +181,12 @@ documentation: |-
     Inputs: one stream per antenna.
     Outputs: pdus has each record. frames has a summary of each frame, for a Score block. snapshots has a few of those a second, for a Live View. stats has the statistics once a second.
 
-    Timing: From the first sample, On the clock by rx_time tags, By beacon, or Automatic, which finds and follows the frames.
+    Timing: From the first sample, On the clock by rx_time tags, By beacon, or Automatic, which finds and follows the frames. Free-running is for devices that keep their own time, and needs 16 check bits and twice oversampling.
     Offset: where the first frame begins, or how far the clock's grid is shifted. If delays come out negative, as behind a Channel Model, lower it.
     Sample rate: the input's, to resample from; None for a USRP's own, or else the format's.
     Full scale: samples that reach it count as clipped; 1 for a USRP, None for off.
     Crystal error: how much faster the radio's sample clock runs than it reports. Tune the radio lower by the same share.
+    Largest offset: how far from the centre free-running devices are sought; None for 20 kHz.
     Decoder: auto spends what each frame needs, fast is the quickest, deep finds the most, and paper is the published algorithm.
     Effort: times the decoder's usual work.
     ZMQ endpoint: where records and statistics are published; empty for nowhere.

@@ -26,8 +26,8 @@ parameters:
     label: Timing
     dtype: enum
     default: count
-    options: [count, beacon, clock, follow]
-    option_labels: [Back to back, Send beacon, On the clock, Follow beacon]
+    options: [count, beacon, clock, follow, free]
+    option_labels: [Back to back, Send beacon, On the clock, Follow beacon, Free-running]
 -   id: offset
     label: Offset (samples)
     dtype: int
@@ -124,7 +124,7 @@ documentation: |-
     First payloads: integers to send before any PDU.
     Payloads per frame: the most that share one frame.
     Frames: how many to send before finishing; 0 for no end.
-    Timing: Back to back and Send beacon stream without a break. On the clock and Follow beacon send timed bursts.
+    Timing: Back to back and Send beacon stream without a break. On the clock and Follow beacon send timed bursts. Free-running streams, with a random wait before each message.
     Offset: shifts the frames later.
     USRP Sink ID: takes the time from that block, resamples to its rate, and keeps the samples within full scale.
     Amplitude: each chirp's RMS. None is 1, or with a USRP the most that never clips.

@@ -1,11 +1,12 @@
 """Feeds the kernels awkward input. test_compiled.py runs it with NUMBA_BOUNDSCHECK=1."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import pytest
 from helpers import formats
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 import rmaccess
@@ -47,6 +48,25 @@ def decode_anything(fmt, name, antennas, seed):
             assert -np.pi <= record["delta"] < np.pi and record["confidence"] >= 0
 
 
+@settings(seeded, max_examples=25)
+@given(formats(1 << 11), st.sampled_from([1, 2, 9]), st.integers(0, 999))
+def decode_anything_free(fmt, antennas, seed):
+    assume(fmt.message_bits > 20 and not fmt.synchronous)
+    # So narrow a band makes a stretch short.
+    fmt = replace(fmt, crc=16, oversample=2, spacing=2**15 / fmt.subcarriers)
+    flaws = rmaccess.Impairments(crystal_ppm=1e-3, taps=[(1 / 2**15, -3)] * (seed % 2))
+    crowd = rmaccess.Field(fmt.slots + 2, snr_db=110)
+    samples = rmaccess.Channel(fmt, crowd, antennas, impairments=flaws, timing="free").trial(seed)[
+        0
+    ]
+    rng = np.random.default_rng(seed)
+    any_bits = rng.integers(0, 1 << 32, (*samples.shape, 2), np.uint32).view(np.complex64)[..., 0]
+    decoder = rmaccess.make_decoder(fmt, timing="free", max_cfo_hz=[0, 500, 12_288][seed % 3])
+    for air in samples, any_bits, samples * (rng.random(samples.shape) < 0.02):
+        for record in rmaccess.to_records(fmt, decoder.decode(np.tile(air, 2)[:, seed % 50 :])):
+            assert record["confidence"] >= 0 and record["p_wrong"] < 0.05
+
+
 @settings(seeded, max_examples=60)
 @given(
     st.fractions(Fraction(1, 3), 40), st.floats(0, 500), st.lists(st.integers(0, 900), max_size=5)
@@ -64,4 +84,5 @@ with pytest.raises(IndexError):
 with pytest.raises(IndexError):  # our kernels do not count a negative index from the end
     callable_from_python(residual.open_size)(residual.new_residual(2, 1, 8), -1)
 decode_anything()
+decode_anything_free()
 resample_anything()

@@ -1,6 +1,8 @@
 import os
 import shutil
 import struct
+import subprocess
+import sys
 import time
 
 import pytest
@@ -23,7 +25,9 @@ settings.load_profile("seeded")
 def pytest_sessionstart(session):
     # Compiling here, once, keeps it out of every worker and every test's timeout.
     if "PYTEST_XDIST_WORKER" not in os.environ:
-        rmaccess.make_decoder(rmaccess.Format()).prepare()
+        free = "from rmaccess import *; make_decoder(Format(crc=16, oversample=2), timing='free')"
+        with subprocess.Popen([sys.executable, "-c", free + ".prepare()"]):
+            rmaccess.make_decoder(rmaccess.Format()).prepare()
 
 
 def pytest_collection_modifyitems(items):

@@ -3,14 +3,16 @@
 import re
 import shutil
 import signal
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import COMMAND, command, running, wait_until
-from radios import OFFLINE, build, counters, receive, through_crystal
+from radios import OFFLINE, build, counters, next_record, receive, receiving, through_crystal
 
 import rmaccess
+from rmaccess.sampling.resampling import Resampler
 
 FMT = rmaccess.Format(oversample=2)
 HACKRF, RTLSDR = (
@@ -114,3 +116,24 @@ def test_a_gain_out_of_range_is_refused_with_the_range():
     options = ["--gain", 49.6, "--duration", 0.01, "--zmq", ""]
     command("rx", *RTLSDR, *options, prefix=OFFLINE)
     assert settings()["gain"] == pytest.approx(49.6, abs=1)
+
+
+def test_two_hackrfs_with_their_own_crystals_reach_one_rtlsdr(monkeypatch):
+    monkeypatch.delenv("STAND_IN_SPEED")
+    free, crystals = ["--timing", "free", "--bytes", 4], {"left": -17, "down": 13}
+    air = np.random.default_rng(0).normal(0, 0.01, (1 << 19, 2)) @ [1, 1j]
+    for text, ppm in crystals.items():
+        command("tx", *HACKRF, *free, "--text", text, "--frames", 8, prefix=OFFLINE)
+        sent = np.fromfile("aired", "i1").astype(np.float32).view(np.complex64) / 127
+        Path("aired").unlink()
+        step = Fraction(2e6 * (1 + ppm * 1e-6)) / Fraction(FMT.sample_rate)
+        heard = Resampler(1, step, shift=-915 * ppm / 2e6).push(sent[None])[0, : len(air)]
+        air[: len(heard)] += 0.3 * heard
+    hear(air.astype(np.complex64), "u1")
+    with receiving(*RTLSDR, *free) as process:
+        records = [next_record(process) for _ in range(16)]
+    assert {record["text"] for record in records} == set(crystals)
+    for record in records:
+        assert record["cfo_hz"] == pytest.approx(915 * crystals[record["text"]], abs=300)
+    waits = np.diff([record["time"] for record in records if record["text"] == "left"])
+    assert waits.min() > 0.0098 and len(set(waits.round(5))) > 3

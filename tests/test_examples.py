@@ -61,3 +61,9 @@ def test_the_manuals_python_runs(here, page):
     code = "\n".join(part for part in parts if "Sionna" not in part)  # which has its own test
     (here / "page.py").write_text(code)
     assert "lost" in run(sys.executable, "page.py").stdout
+
+
+def test_the_free_running_flowgraph_runs(here):
+    run("grcc", "-o", ".", EXAMPLES / "free_running.grc")
+    log = run(sys.executable, "free_running.py", "--endpoint", "").stderr
+    assert re.search(r"50 frames: lost [01]\.\d+%, phantom 0\.00%.*\(1050 in-cell", log), log

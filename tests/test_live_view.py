@@ -29,7 +29,7 @@ def await_window(title):
     )
 
 
-@pytest.mark.parametrize("script", ["view_run.py", "view_messages_run.py"])
+@pytest.mark.parametrize("script", ["view_run.py", "view_messages_run.py", "view_free_run.py"])
 def test_the_view_shows_what_is_decoded_and_its_sliders_change_the_simulation(screen, script):
     result = subprocess.run(
         [sys.executable, ROOT / "tests" / script],

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from rmaccess import Format
+from rmaccess import Decoder
 from rmaccess.decoders.pipeline import Job, Pipeline
 
 from ._collector import Collector
@@ -28,11 +28,17 @@ class Feeder:
     """
 
     def __init__(
-        self, block: Any, fmt: Format, antennas: int, live: bool, is_waiting: Callable[[], bool]
+        self,
+        block: Any,
+        decoder: Decoder,
+        antennas: int,
+        live: bool,
+        is_waiting: Callable[[], bool],
     ) -> None:
         self._is_waiting, self._fed_at = is_waiting, 0.0
-        self._block, self._fmt, self._antennas, self._live = block, fmt, antennas, live
-        self._collector = Collector(1, fmt.symbols, (antennas * fmt.subcarriers,))
+        self._block, self._antennas, self._live = block, antennas, live
+        self._rows, self._seconds = decoder._job
+        self._collector = Collector(1, self._rows, (antennas * decoder.fmt.subcarriers,))
         self._stamp = (0, 0.0)  # number and time of the frame being collected
         self._read_ahead = 0  # symbols collected but left in the input buffer
         self._collected, self.dropped = Mark(), 0
@@ -76,9 +82,9 @@ class Feeder:
             used += self._collector.add(inputs, used, next_stamp)
             if self._collector.missing:
                 continue
-            symbols = self._collector.take().reshape(self._fmt.symbols, self._antennas, -1)
+            symbols = self._collector.take().reshape(self._rows, self._antennas, -1)
             job = Job(*self._stamp, symbols.transpose(1, 0, 2))
-            self._stamp = (job.frame + 1, job.time + self._fmt.frame_seconds)
+            self._stamp = (job.frame + 1, job.time + self._seconds)
             if not room:
                 self.dropped += 1
                 continue

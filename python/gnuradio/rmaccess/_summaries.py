@@ -8,6 +8,7 @@ import numpy as np
 import pmt
 
 from rmaccess import Format, InputError, Messages
+from rmaccess.publishing.records import frame_numbers
 from rmaccess.waveform.chirp import placed_symbols
 from rmaccess.waveform.encoder import join_payloads
 
@@ -22,7 +23,10 @@ def to_summary(
     interference: np.ndarray | None = None,
     **remarks: Any,
 ) -> Any:
-    """port: the one that it leaves by.  interference: its power in each symbol, if measured."""
+    """port: the one that it leaves by.  interference: its power in each symbol, if measured.
+
+    A free-timing decoder's are of stretches, and have `reported_frames` among the remarks.
+    """
     payloads = join_payloads(fmt, messages.payloads)
     vectors = {
         "payloads": (pmt.init_u8vector, np.frombuffer(payloads, np.uint8)),
@@ -35,6 +39,10 @@ def to_summary(
         "delta": (pmt.init_f32vector, messages.delta),
         "snr_db": (pmt.init_f32vector, messages.snr_db),
     }
+    if "reported_frames" in remarks:
+        vectors["time"] = (pmt.init_f64vector, messages.time)
+        vectors["frames"] = (pmt.init_f64vector, frame_numbers(fmt, messages))
+        vectors["cfo_hz"] = (pmt.init_f32vector, messages.cfo_hz)
     if not np.isnan(messages.azimuth).all():
         vectors["azimuth_deg"] = (pmt.init_f32vector, messages.azimuth)
     if interference is not None:

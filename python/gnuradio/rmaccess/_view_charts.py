@@ -50,6 +50,32 @@ class OccupancyChart(Chart):
         self.setYRange(0, self._top, padding=0)
 
 
+class TrafficChart(Chart):
+    """Free-running messages: a line for each one's frame, and a dot for each of its symbols."""
+
+    def __init__(self, frame_ms: float, symbols: int) -> None:
+        super().__init__("Messages", "time (ms)", "frequency offset (kHz)")
+        self._frame_ms, self._symbol_ms = frame_ms, frame_ms / symbols
+        self._lines = [self.plot(pen=colour + "60", connect="pairs") for _, colour in _SERIES]
+        self._dots = [pyqtgraph.ScatterPlotItem(pen=None, brush=c, size=3) for _, c in _SERIES]
+        for dots in self._dots:
+            self.addItem(dots)
+        self.points = np.zeros((0, 2))
+
+    def show_messages(
+        self, starts_ms: np.ndarray, khz: np.ndarray, symbols: np.ndarray, in_cell: np.ndarray
+    ) -> None:
+        """symbols: (messages, copies), where in its frame each was."""
+        self.points = np.column_stack([starts_ms, khz])
+        for flag, (lines, dots) in enumerate(zip(self._lines, self._dots, strict=True)):
+            first, offset = starts_ms[in_cell == flag, None], khz[in_cell == flag]
+            lines.setData(np.ravel(first + [0, self._frame_ms]), offset.repeat(2))
+            times = first + symbols[in_cell == flag] * self._symbol_ms
+            dots.setData(times.ravel(), offset.repeat(symbols.shape[1]))
+        widest = 10 * (np.abs(khz).max(initial=10) // 10) + 10
+        self.setYRange(-widest, widest, padding=0.03)
+
+
 class _LevelChart(Chart):
     """Each device's SNR against something else of it."""
 
@@ -79,6 +105,11 @@ class DeviceChart(_LevelChart):
         super().__init__("Decoded devices", "delay (µs)", (0, max(prefix_us, 1.0)))
 
 
+class OffsetChart(_LevelChart):
+    def __init__(self) -> None:
+        super().__init__("Decoded devices", "frequency offset (kHz)", (-20, 20))
+
+
 class DirectionChart(_LevelChart):
     def __init__(self) -> None:
         super().__init__("Angles of arrival", "azimuth (degrees)", (-90, 90))
@@ -92,6 +123,12 @@ class InterferenceChart(Chart):
         self._edges = _bar_edges(symbols)
         self._bars = self.plot(pen=None, fillLevel=0, brush=INTERFERENCE)
         self.setRange(xRange=(-0.5, symbols - 0.5), yRange=(0, 40), padding=0)
+
+    def span(self, milliseconds: float) -> None:
+        """From now on the bars divide so much time between them."""
+        self._edges = (_bar_edges(len(self.levels)) + 0.5) * milliseconds / len(self.levels)
+        self.getAxis("bottom").setLabel("time (ms)", color="#000")
+        self.setXRange(0, milliseconds, padding=0)
 
     def show_frame(self, ratios: np.ndarray) -> None:
         self.levels = 10 * np.log10(1 + ratios)

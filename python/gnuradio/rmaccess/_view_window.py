@@ -14,10 +14,19 @@ from PyQt5.QtGui import QFontDatabase
 from PyQt5.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
 
 from rmaccess import EqualSnr, Field, Format, Score, unpack
+from rmaccess.channel.populations import Arrivals
 from rmaccess.support.text import quoted
+from rmaccess.waveform.stretches import stretches_of
 
 from ._summaries import field, has_field, payload_pairs
-from ._view_charts import DeviceChart, DirectionChart, InterferenceChart, OccupancyChart
+from ._view_charts import (
+    DeviceChart,
+    DirectionChart,
+    InterferenceChart,
+    OccupancyChart,
+    OffsetChart,
+    TrafficChart,
+)
 
 _REDRAW_MS = 200
 _LISTED_MESSAGES = 20
@@ -44,7 +53,10 @@ class ViewWindow(QWidget):
         self._emulator = emulator
         self._points: deque[tuple[float, float, bool]] = deque(maxlen=_PLOTTED_DEVICES)
         self.occupancy = OccupancyChart(fmt.symbols)
-        self.devices = DeviceChart(1e6 * fmt.cp / (fmt.subcarriers * fmt.spacing))
+        self.traffic: TrafficChart | None = None
+        self.devices: DeviceChart | OffsetChart = DeviceChart(
+            1e6 * fmt.cp / (fmt.subcarriers * fmt.spacing)
+        )
         self.interference = InterferenceChart(fmt.symbols)
         self._bearings: deque[tuple[float, float, bool]] = deque(maxlen=_PLOTTED_DEVICES)
         self.directions = DirectionChart()
@@ -76,12 +88,23 @@ class ViewWindow(QWidget):
             self._add_slider(grid, "devices", "Devices: {}", 0, most, background.devices)
             text = "SNR at 1 m: {} dB" if is_field else "SNR: {} dB"
             self._add_slider(grid, "snr_db", text, snr_db - 30, snr_db + 30, snr_db)
+        elif emulator and isinstance(background, Arrivals):
+            rate = round(background.devices / fmt.frame_seconds)
+            most, scale = max(12_000, 2 * rate), fmt.frame_seconds
+            self._add_slider(grid, "devices", "Messages a second: {}", 0, most, rate, scale)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._refresh)
         self._timer.start(_REDRAW_MS)
 
     def _add_slider(
-        self, grid: QGridLayout, name: str, text: str, low: int, high: int, value: int
+        self,
+        grid: QGridLayout,
+        name: str,
+        text: str,
+        low: int,
+        high: int,
+        value: int,
+        scale: float = 1,
     ) -> None:
         label, slider, row = (
             QLabel(text.format(value)),
@@ -95,7 +118,9 @@ class ViewWindow(QWidget):
 
         def apply(value: int) -> None:
             label.setText(text.format(value))
-            self._emulator.set_background(replace(self._emulator.background, **{name: value}))
+            self._emulator.set_background(
+                replace(self._emulator.background, **{name: value * scale})
+            )
 
         slider.valueChanged.connect(apply)
         grid.addWidget(label, row, 0)
@@ -116,12 +141,17 @@ class ViewWindow(QWidget):
     def _show_frame(self, summary: Any) -> None:
         fmt, in_cell = self._fmt, field(summary, "in_cell").astype(bool)
         symbols = field(summary, "symbols").reshape(len(in_cell), fmt.copies * fmt.sub_blocks)
-        delays = (field(summary, "delta") * (1e6 / (2 * math.pi * fmt.spacing))).tolist()
+        offsets = (field(summary, "delta") * (1e6 / (2 * math.pi * fmt.spacing))).tolist()
         levels = field(summary, "snr_db").tolist()
-        self.occupancy.show_frame(symbols, in_cell)
+        title, heading = f"Frame {field(summary, 'frame')}", "slot  SNR dB  delay µs  payload"
+        if has_field(summary, "reported_frames"):
+            title, heading = self._show_stretch(summary, symbols), "slot  SNR dB       kHz  payload"
+            offsets = (field(summary, "cfo_hz") / 1e3).tolist()
+        else:
+            self.occupancy.show_frame(symbols, in_cell)
         if has_field(summary, "interference"):
             self.interference.show_frame(field(summary, "interference"))
-        self._points.extend(zip(delays, levels, in_cell.tolist(), strict=True))
+        self._points.extend(zip(offsets, levels, in_cell.tolist(), strict=True))
         self.devices.show_points(list(self._points))
         if has_field(summary, "azimuth_deg"):
             azimuths = field(summary, "azimuth_deg").tolist()
@@ -132,18 +162,34 @@ class ViewWindow(QWidget):
         remark = has_field(summary, "undecoded") and field(summary, "undecoded")
         self.undecoded.setText(f"Undecoded signal: {remark}" if remark else "")
         unpacks = has_field(summary, "unpack") and field(summary, "unpack")
-        lines = [
-            f"Frame {field(summary, 'frame')}: {len(in_cell)} messages, {in_cell.sum()} in cell",
-            "",
-            "slot  SNR dB  delay µs  payload",
-        ]
+        lines = [f"{title}: {len(in_cell)} messages, {in_cell.sum()} in cell", "", heading]
         for k, (payload, _) in enumerate(payload_pairs(summary)[:_LISTED_MESSAGES]):
             data = unpack(int.from_bytes(payload, "big")) if unpacks else None
             text = payload.hex() if data is None else quoted(data)
             if len(text) > _SHOWN_CHARACTERS:
                 text = text[: _SHOWN_CHARACTERS - 2] + "…"
-            lines.append(f"{symbols[k, 0]:4} {levels[k]:7.1f} {delays[k]:9.2f}  {text}")
+            lines.append(f"{symbols[k, 0]:4} {levels[k]:7.1f} {offsets[k]:9.2f}  {text}")
         self.messages.setText("\n".join(lines))
+
+    def _show_stretch(self, summary: Any, symbols: Any) -> str:
+        """Under free timing. Returns its title."""
+        stretches = stretches_of(self._fmt)
+        if not self.traffic:
+            self.traffic = TrafficChart(1e3 * self._fmt.frame_seconds, self._fmt.symbols)
+            offsets, span = OffsetChart(), 1e3 * stretches.length / stretches.fmt.sample_rate
+            for old, new in (self.occupancy, self.traffic), (self.devices, offsets):
+                self._grid.replaceWidget(old, new)
+                old.hide()
+            self.devices = offsets
+            self._grid.setRowStretch(0, 6)
+            self.traffic.setXRange(0, span, padding=0)
+            self.interference.span(span)
+        times = field(summary, "time")
+        self.traffic.show_messages(
+            1e3 * (times - field(summary, "start")), field(summary, "cfo_hz") / 1e3, symbols,
+            field(summary, "in_cell").astype(bool),
+        )  # fmt: skip
+        return f"At {field(summary, 'start'):.2f} s"
 
     def _show_rates(self, earlier: dict[str, Any], latest: dict[str, Any]) -> None:
         names = [count.name for count in fields(Score)]

@@ -7,7 +7,6 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from rmaccess import (
@@ -25,10 +24,10 @@ from rmaccess.channel import Population
 from rmaccess.support.checks import whole_number
 from rmaccess.timing.beacon import beacon_samples
 
-from ._collector import Collector
 from ._guard import WORK_DONE, GuardedBlock, guarded, log
+from ._input_frames import FrameAligner, InputFrames
 from ._stall_watch import StallWatch
-from ._streams import PAYLOADS_TAG, RX_TIME_TAG, Outbox, to_time_stamp
+from ._streams import RX_TIME_TAG, Outbox, to_time_stamp
 from ._summaries import to_summary
 
 
@@ -41,6 +40,7 @@ class channel_emulator(GuardedBlock):
     beacon: a transmitter sends beacons, which the background devices leave room for.
     on_sent: called with each frame's number and `Messages`.
     Other arguments (delays, noise_power, impairments, seed, ...) go to `rmaccess.Channel`.
+    Under its free timing, each input's frames get its random starts in place of their own.
 
     The message port `sent` gives a summary of every frame. Like a radio, it tags the first sample
     after each start with `rx_time`.
@@ -76,12 +76,12 @@ class channel_emulator(GuardedBlock):
         self.add_output_ports("sent")
         self._fmt, self._on_sent = fmt, on_sent
         self._frames = whole_number("frames", frames, 0)
-        self._collector = Collector(len(transmitters), lead + fmt.frame_samples)
-        self._payloads: list[list[int]] = [[] for _ in transmitters]
+        gathering = FrameAligner if self._channel._is_free else InputFrames
+        self._inputs = gathering(self, fmt, len(transmitters), lead)
         self._outbox = Outbox(self)
         self._frame = self._position = 0
         self._is_stamped = False
-        self._stall_watch = StallWatch(lambda: (self._frame, self._collector.filled))
+        self._stall_watch = StallWatch(lambda: (self._frame, self._inputs.filled))
 
     @property
     def background(self) -> Population | None:
@@ -93,9 +93,9 @@ class channel_emulator(GuardedBlock):
 
     def set_transmitters(self, transmitters: Sequence[Device]) -> None:
         """A Device for each input. Like the other setters, it acts from the next frame on."""
-        if len(transmitters) != len(self._payloads):
+        if len(transmitters) != len(self._inputs.payloads):
             raise InputError(
-                f"the emulator has {len(self._payloads)} inputs, and needs a Device for each"
+                f"the emulator has {len(self._inputs.payloads)} inputs, and needs a Device for each"
             )
         self._change(transmitters=transmitters)
 
@@ -147,46 +147,35 @@ class channel_emulator(GuardedBlock):
         return True
 
     def forecast(self, _: int, inputs: int) -> list[int]:
-        return [0 if self._outbox else 1] * inputs
+        return [0 if self._outbox else int(lacks) for lacks in self._inputs.lacking()]
 
     @guarded
     def general_work(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         if self._outbox.forget_if_restarted():
-            self._collector.filled, self._is_stamped = 0, False
-            self._payloads = [[] for _ in self._payloads]
+            self._is_stamped = False
+            self._inputs.take()
         if not self._outbox:
             if self._frames and self._frame == self._frames:
                 return WORK_DONE
-            if not inputs or self._collect(inputs):
+            if not inputs or self._inputs.add(inputs):
                 self._emulate_frame()
         return self._outbox.write(outputs)
 
     @guarded
     def stop(self) -> bool:
         self._stall_watch.stop()
-        if self._collector.filled:
-            log.info("channel emulator holds %d samples of a part frame", self._collector.filled)
+        if self._inputs.filled:
+            log.info("channel emulator holds %d samples of a part frame", self._inputs.filled)
         return True
-
-    def _collect(self, inputs: Sequence[np.ndarray]) -> bool:
-        count, size = self._collector.add(inputs), self._fmt.payload_bytes
-        for port, payloads in enumerate(self._payloads):
-            for tag in self.get_tags_in_window(port, 0, count, PAYLOADS_TAG):
-                data = bytes(pmt.u8vector_elements(tag.value))
-                starts = range(0, len(data), size)
-                payloads += [int.from_bytes(data[at : at + size], "big") for at in starts]
-        self.consume_each(count)
-        return not self._collector.missing
 
     def _emulate_frame(self) -> None:
         if (wanted := self._wanted) is not self._followed:
             self._channel._follow(wanted)
             self._followed = wanted
-        samples, sent = self._channel.next_frame(list(self._collector.take()), self._payloads)
+        samples, sent = self._channel.next_frame(*self._inputs.take())
         self.publish("sent", lambda: to_summary("sent", self._fmt, self._frame, sent))
         if self._on_sent:
             self._on_sent(self._frame, sent)
-        self._payloads = [[] for _ in self._payloads]
         stamp = to_time_stamp(self._position / Fraction(self._fmt.sample_rate))
         self._outbox.put(samples, [] if self._is_stamped else [(0, RX_TIME_TAG, stamp)])
         self._position += samples.shape[1]

@@ -15,11 +15,12 @@ from rmaccess.decoders import DEFAULT_DECODER
 from rmaccess.decoders.base import checked_effort
 from rmaccess.decoders.pipeline import Pipeline
 from rmaccess.publishing.publisher import DEFAULT_ENDPOINT, Publisher
-from rmaccess.receiving.outlet import Outlet
+from rmaccess.receiving.free_outlet import make_outlet
 from rmaccess.receiving.undecoded import describe
 from rmaccess.support.checks import real_number, whole_number
 from rmaccess.waveform.antenna_array import as_array
 from rmaccess.waveform.format import MAX_ANTENNAS
+from rmaccess.waveform.stretches import stretches_of
 
 from ._feeder import Feeder
 from ._guard import GuardedBlock, guarded
@@ -39,6 +40,7 @@ class decoder(GuardedBlock):
     live: never hold up the source: when behind, use less effort, then drop whole frames.
     unpack: give each record the bytes that its payload holds, and show them in a Live View.
     on_records: called with the records as they come, in lists of JSON bytes.
+    timing: the front end's; it matters only if it is "free".
     on_stats: called with `stats()` once a second and at the end.
     Other arguments (threshold, min_confidence, effort, array, ...) go to `rmaccess.make_decoder`.
 
@@ -64,6 +66,7 @@ class decoder(GuardedBlock):
         unpack: bool = False,
         on_records: Callable[[list[bytes]], None] | None = None,
         on_stats: Callable[[dict[str, Any]], None] | None = None,
+        timing: str | None = None,
         **decoder_options: Any,
     ) -> None:
         self._antennas = whole_number("antennas", antennas, 1, MAX_ANTENNAS)
@@ -73,9 +76,13 @@ class decoder(GuardedBlock):
         self.add_input_port("status", self._on_status)
         if wait_for_subscriber and not endpoint:
             raise InputError("waiting for a subscriber needs an endpoint to publish on")
+        if timing is None and isinstance(algorithm, Decoder) and algorithm._is_free:
+            timing = "free"
+        decoder_options["timing"] = self._timing = timing
         self._algorithm, self._options = algorithm, decoder_options
         if not isinstance(algorithm, Decoder):
             algorithm = make_decoder(fmt, algorithm, **decoder_options)
+        algorithm._check_timing(timing)
         as_array(algorithm.array, self._antennas)
         self._fmt, self._decoder = fmt, algorithm
         self._threads = whole_number("threads", threads, 0, 1024)
@@ -85,11 +92,13 @@ class decoder(GuardedBlock):
             [curve_clients] if isinstance(curve_clients, str) else curve_clients,
         )
         self._on_records, self._on_stats = on_records, on_stats
-        self._outlet = Outlet(
-            fmt, wait_for_subscriber, self._deliver_records, self._deliver_frame, unpack
+        self._outlet = make_outlet(
+            fmt, timing, wait_for_subscriber, self._deliver_records, self._deliver_frame, unpack
         )
         self._unpack = unpack
-        self._feeder = Feeder(self, fmt, self._antennas, live, lambda: self._outlet.waiting > 0)
+        self._feeder = Feeder(
+            self, algorithm, self._antennas, live, lambda: self._outlet.waiting > 0
+        )
         self._pipeline: Pipeline | None = None
         self._snapshot_time = 0.0
         self.endpoint = endpoint
@@ -126,6 +135,7 @@ class decoder(GuardedBlock):
         options = self._options | changes
         is_own = isinstance(algorithm, Decoder)
         made: Any = algorithm if is_own else make_decoder(self._fmt, str(algorithm), **options)
+        made._check_timing(self._timing)
         made.prepare()
         self._algorithm, self._options, self._decoder = algorithm, options, made
         if pipeline := self._pipeline:
@@ -173,6 +183,7 @@ class decoder(GuardedBlock):
     @guarded
     def _on_status(self, status: Any) -> None:
         self._outlet.front_status = self._outlet.front_status | pmt.to_python(status)
+        self._decoder._check_timing(self._outlet.front_status.get("timing", self._timing))
 
     def _bind(self) -> None:
         if self.endpoint and not self._outlet.publisher:
@@ -189,7 +200,7 @@ class decoder(GuardedBlock):
                 self.message_port_pub(pmt.intern("pdus"), _record_pdu(line))
 
     def _deliver_frame(self, contents: Callable[[], tuple[int, Messages, Any]]) -> None:
-        self.publish("frames", lambda: to_summary("frames", self._fmt, *contents()))
+        self.publish("frames", lambda: self._summary("frames", *contents()))
         if time.monotonic() - self._snapshot_time > _SNAPSHOT_SECONDS:
             self._snapshot_time = time.monotonic()
             self.publish("snapshots", lambda: self._snapshot(*contents()))
@@ -197,7 +208,13 @@ class decoder(GuardedBlock):
     def _snapshot(self, *contents: Any) -> Any:
         stats = self.stats()
         remark = describe(stats["undecoded"], stats["advice"]) if stats["undecoded"] else ""
-        return to_summary("snapshots", self._fmt, *contents, undecoded=remark, unpack=self._unpack)
+        return self._summary("snapshots", *contents, undecoded=remark, unpack=self._unpack)
+
+    def _summary(self, port: str, number: int, *contents: Any, **remarks: Any) -> Any:
+        if self._timing == "free":
+            remarks["reported_frames"] = stretches_of(self._fmt).frames_reported(number)
+            remarks["start"] = self._outlet.frame_time
+        return to_summary(port, self._fmt, number, *contents, **remarks)
 
     def _report(self) -> None:
         self._outlet.report(stats := self.stats())

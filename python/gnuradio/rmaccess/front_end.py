@@ -42,6 +42,7 @@ class front_end(GuardedBlock):
 
     timing: "count" from `offset` samples into the stream, "clock" by `rx_time`, "beacon",
         or "auto", which finds and follows the frames, their frequency and swapped I and Q.
+        Under "free" the vectors are stretches of samples, for a decoder with that timing.
     sample_rate: the input's rate, to resample from; None for that of an `rx_rate` tag on the
         first sample, or else the format's.
     full_scale: count samples that reach it as clipped.
@@ -84,8 +85,9 @@ class front_end(GuardedBlock):
         self.add_output_ports("status", "beacon")
         self.set_tag_propagation_policy(gr.TPP_DONT)
         # GNU Radio sizes the buffers on both sides from these two.
-        self.set_relative_rate(1, fmt.symbol_samples)
-        self.set_output_multiple(max(1, _BATCH_SAMPLES // max(antennas, 8) // fmt.symbol_samples))
+        each = fmt.subcarriers if timing == "free" else fmt.symbol_samples
+        self.set_relative_rate(1, each)
+        self.set_output_multiple(max(1, _BATCH_SAMPLES // max(antennas, 8) // each))
         self._outbox = Outbox(self)
         self._has_more, self._consumed = False, Mark()
         self._read_ahead, self._fed_at = 0, 0.0  # samples taken but left in the input buffer

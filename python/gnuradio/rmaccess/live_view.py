@@ -19,6 +19,7 @@ _SCORED_FRAMES = 50
 class live_view(GuardedBlock):
     """Shows slot occupancy, devices by delay and SNR, the latest messages and running error rates.
 
+    Under free timing it shows the messages by time and frequency instead of by slot and delay.
     Connect the decoder's `snapshots` to `decoded`, and a Score block's `score` to `score`. It only
     keeps the last few messages and draws on a timer, so it cannot hold the decoder up.
 

@@ -46,7 +46,7 @@ class receiver(gr.hier_block2):
             live=decoder_options.get("live", False),
             ppm=ppm,
         )
-        self.decoder = decoder(fmt, antennas, **decoder_options)
+        self.decoder = decoder(fmt, antennas, timing=timing, **decoder_options)
         for antenna in range(antennas):
             self.connect((self, antenna), (self.front_end, antenna))
         self.connect(self.front_end, self.decoder)

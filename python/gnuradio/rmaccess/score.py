@@ -10,10 +10,10 @@ from typing import Any
 import pmt
 
 from rmaccess import InputError, Score
-from rmaccess.channel.metrics import score_pairs
+from rmaccess.channel.metrics import frames_sent_in, score_pairs
 
 from ._guard import GuardedBlock, guarded
-from ._summaries import END_OF_FRAMES, check_port, field, has_edge, payload_pairs
+from ._summaries import END_OF_FRAMES, check_port, field, has_edge, has_field, payload_pairs
 
 _MAX_WAITING_FRAMES = 4096
 _PATIENCE_SECONDS = 60
@@ -40,6 +40,8 @@ class score(GuardedBlock):
         self._sent: dict[int, Any] = {}
         self._decoded: dict[int, Any] = {}
         self._decoder_ended = False
+        self._heard: list[tuple[int, bytes, bool]] = []  # of free-running devices, by frame
+        self._reported = 0
         self.total = Score()
         self.frames = 0
 
@@ -87,19 +89,44 @@ class score(GuardedBlock):
         self._decoder_ended = pmt.eq(summary, END_OF_FRAMES)
         if not self._decoder_ended:
             check_port(summary, "frames", _ADVICE["decoded"])
-            self._decoded[field(summary, "frame")] = summary
-            self._match()
+            if has_field(summary, "reported_frames"):
+                frames, pairs = field(summary, "frames").tolist(), payload_pairs(summary)
+                self._heard += [(int(f), *pair) for f, pair in zip(frames, pairs, strict=True)]
+                self._reported = max(self._reported, field(summary, "reported_frames"))
+            else:
+                self._decoded[field(summary, "frame")] = summary
+        self._match()
+
+    def _match_free(self) -> None:
+        """A frame waits for the next, in which one of its starts may have been measured."""
+        while self._sent and (frame := next(iter(self._sent))) < self._reported:
+            if not self._decoder_ended and (frame + 1 >= self._reported or len(self._sent) < 2):
+                break
+            near = [other for other in (frame, frame + 1) if other in self._sent]
+            unheard = {(f, payload) for f in near for payload, _ in payload_pairs(self._sent[f])}
+            placed = frames_sent_in((entry[:2] for entry in self._heard), unheard)
+            due = [e[1:] for e, f in zip(self._heard, placed, strict=True) if f <= frame]
+            self._heard = [e for e, f in zip(self._heard, placed, strict=True) if f > frame]
+            self._add(self._sent.pop(frame), due)
+
+    def _add(self, sent: Any, decoded: list[tuple[bytes, bool]]) -> None:
+        self.total += score_pairs(
+            [] if sent is None else payload_pairs(sent), decoded, has_edge(sent)
+        )
+        self.frames += 1
+        self.publish("score", self._rates)
 
     def _match(self) -> None:
+        self._match_free()
         while self._sent and self._decoded:
             sent_frame, decoded_frame = next(iter(self._sent)), next(iter(self._decoded))
             frame = min(sent_frame, decoded_frame)
-            sides = [waiting.pop(frame, None) for waiting in (self._sent, self._decoded)]
-            sent, decoded = ([] if s is None else payload_pairs(s) for s in sides)
-            self.total += score_pairs(sent, decoded, has_edge(sides[0]))
-            self.frames += 1
-            self.publish("score", self._rates)
-        if max(len(self._sent), len(self._decoded)) > _MAX_WAITING_FRAMES:
+            sent, decoded = (waiting.pop(frame, None) for waiting in (self._sent, self._decoded))
+            self._add(sent, [] if decoded is None else payload_pairs(decoded))
+        if (
+            max(len(self._sent), len(self._decoded), self._reported - self.frames)
+            > _MAX_WAITING_FRAMES
+        ):
             raise InputError("only one of `sent` and `decoded` gets frames: connect both")
 
     def _rates(self) -> Any:

@@ -18,12 +18,13 @@ from rmaccess.timing.bursts import PEAK, Grid, RadioRate, retime, safe_amplitude
 from rmaccess.timing.stream import checked_offset, checked_rate, exact_frame_seconds
 from rmaccess.waveform.encoder import join_payloads
 from rmaccess.waveform.payload_queue import PayloadQueue
+from rmaccess.waveform.stretches import checked_free_format
 
 from ._guard import WORK_DONE, GuardedBlock, guarded, log
 from ._streams import PAYLOADS_TAG, Outbox, closing_tag, from_time_stamp, opening_tags, radio_fault
 
 _TIMED = ("clock", "follow")
-_TIMINGS = ("count", "beacon", *_TIMED)
+_TIMINGS = ("count", "beacon", *_TIMED, "free")
 _BEACON_PATIENCE = 1.0  # seconds without a beacon after which a follower falls silent
 _LONGEST_BURST = 1.0  # seconds; only a burst's start is tied to the clock
 _LONGEST_WAIT = 0.5  # seconds
@@ -40,7 +41,8 @@ class transmitter(GuardedBlock):
     timing: "count" streams frames back to back after `offset` silent samples, and "beacon" puts a
         beacon before each. "clock" and "follow" send timed bursts, only when there is a payload:
         on the grid of the radio's time plus `offset` samples, or after the beacon whose timing a
-        front end sends to the `beacon` port.
+        front end sends to the `beacon` port. "free" streams too, with a random wait of up to a
+        frame before each one that has a payload.
     clock: returns the radio's time in seconds.  lead: seconds ahead that a burst is handed over.
     sample_rate: the rate that the radio really gave; the output is resampled to it.
     tail: seconds of silence after a stream's last frame, to push it through a radio's buffers.
@@ -69,6 +71,9 @@ class transmitter(GuardedBlock):
         super().__init__("rmaccess_transmitter", in_sig=None, out_sig=[np.complex64])
         if timing not in _TIMINGS:
             raise InputError(f"timing must be one of {', '.join(_TIMINGS)}, not {timing!r}")
+        if timing == "free":
+            checked_free_format(fmt)
+        self._waits = np.random.default_rng()  # unseeded, or all devices would wait alike
         self._converter = RadioRate(fmt, sample_rate)
         self._radio_rate = Fraction(checked_rate(fmt, sample_rate))
         self._tail = round(real_number("tail", tail, 0, 3600) * self._radio_rate)
@@ -204,6 +209,10 @@ class transmitter(GuardedBlock):
 
     def _stream_frame(self) -> None:
         samples, tags = self._next_frame()
+        if self._timing == "free" and tags:
+            # A message takes the same slots each time, so two that met would meet again.
+            wait = np.zeros((1, self._waits.integers(self._fmt.frame_samples)), np.complex64)
+            self._outbox.put(self._converter.convert(wait))
         if self._timing == "beacon":
             level = min(BEACON_GAIN * self._amplitude, PEAK if self._radio else math.inf)
             self._outbox.put(self._converter.convert(level * beacon(self._fmt)[None]))

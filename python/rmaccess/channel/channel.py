@@ -15,6 +15,7 @@ from ..waveform.encoder import encode, payload_value, random_payloads
 from ..waveform.format import MAX_ANTENNAS, Format
 from ..waveform.messages import Messages, mean_power
 from ..waveform.ofdm import demodulate, wrap
+from ..waveform.stretches import check_free_rate, checked_free_format, checked_timing
 from .emissions import Emitter
 from .gaussians import rayleigh
 from .impairments import Impairments
@@ -31,6 +32,8 @@ _PAPER_MAX_DELAY = 0.15  # of a symbol: 10 microseconds at 15 kHz
 _DEVICE_SEEDS, _PATH_SEEDS, _NOISE_SEEDS, _RADIO_SEEDS, _NEIGHBOUR_SEEDS, _DIRECTION_SEEDS = range(
     6
 )
+_START_SEEDS = 6
+_USUAL_CRYSTAL_PPM = 20.0
 
 
 class Channel:
@@ -44,6 +47,8 @@ class Channel:
     lead: samples before each frame in which the population is silent, as for a beacon.
     access_point: channels that differ only in this, and in where their Field is heard, carry the
         same messages, each over its own paths and in its own noise.
+    timing: under "free", each device starts at any time in the frame, so that its message runs on
+        into the next, and has a crystal of its own. Under any other, they share the frames.
 
     `population` may be replaced between frames.
     """
@@ -51,6 +56,7 @@ class Channel:
     # For channels that were pickled without them.
     _neighbours: Sequence[Emitter] = ()
     _access_point = 0
+    _is_free = False
 
     def __init__(
         self,
@@ -67,7 +73,13 @@ class Channel:
         lead: int = 0,
         seed: int = 0,
         access_point: int = 0,
+        timing: str | None = None,
     ) -> None:
+        self._is_free = checked_timing(timing) == "free"
+        if self._is_free:
+            check_free_rate(checked_free_format(fmt), fmt.sample_rate)
+            if lead or delays == "circle":
+                raise InputError("free timing goes with neither a beacon nor delays on the circle")
         if delays not in DELAY_MODELS:
             raise InputError(f"delays must be one of {', '.join(DELAY_MODELS)}, not {delays!r}")
         if max_delay is None:
@@ -99,9 +111,15 @@ class Channel:
             self._check_device(device)
 
     def trial(self, index: int = 0) -> tuple[np.ndarray, Messages]:
-        """Frame `index` on its own: its symbols (antennas, symbols, N), and what was sent."""
+        """Frame `index` on its own: its symbols (antennas, symbols, N), and what was sent.
+
+        Under free timing it gives samples instead, for as long as those messages can last.
+        """
         air, sent = self._propagate(index, (), ())
         radio, end = self._new_radio(), self._lead + self.fmt.frame_samples
+        if self._is_free:
+            air = np.hstack([air[:, :end], self._last_frames(index + 1, air[:, end:])])
+            return np.hstack([radio.receive(air), radio.flush()]), sent
         if self._impairments.clock_ppm < 0:  # a slow clock gives fewer samples
             air = np.pad(air, ((0, 0), (0, end // 64 + 1)))
         samples = np.hstack([radio.receive(air), radio.flush()])[:, self._lead : end]
@@ -119,6 +137,7 @@ class Channel:
         if [len(stream) for stream in streams] != [period] * len(self._transmitters):
             raise InputError(f"expected {len(self._transmitters)} streams of {period} samples")
         air, sent = self._propagate(self._frames, streams, payloads)
+        sent = replace(sent, time=sent.time + self._frames * self.fmt.frame_seconds)
         self._frames += 1
         air = np.pad(air, ((0, 0), (0, max(0, self._spill.shape[1] - air.shape[1]))))
         air[:, : self._spill.shape[1]] += self._spill
@@ -126,8 +145,23 @@ class Channel:
         return self._radio.receive(air[:, :period]), sent
 
     def flush(self) -> np.ndarray:
-        """The samples (antennas, n) that a timing or clock offset still holds back."""
-        return self._radio.flush()
+        """The samples (antennas, n) that a timing or clock offset still holds back.
+
+        Under free timing they also have the rest of the last messages.
+        """
+        if not (self._is_free and self._spill.size):
+            return self._radio.flush()
+        air, self._spill = self._last_frames(self._frames, self._spill), self._spill[:, :0]
+        return np.hstack([self._radio.receive(air), self._radio.flush()])
+
+    def _last_frames(self, index: int, spill: np.ndarray) -> np.ndarray:
+        """What spills over, in the noise of frame `index`. No device starts there."""
+        period = self.fmt.frame_samples
+        air = np.pad(spill, ((0, 0), (0, -spill.shape[1] % period)))
+        for number, first in enumerate(range(0, air.shape[1], period), index):
+            rng = np.random.default_rng(self._own_seed(number, _NOISE_SEEDS))
+            self._add_noise_and_neighbours(number, air[:, first : first + period], rng)
+        return air[:, : max(spill.shape[1], min(period, air.shape[1]))]
 
     def _follow(self, other: Channel) -> None:
         """Go on from here with another channel's settings, but for its timing and clock offsets."""
@@ -174,9 +208,8 @@ class Channel:
         chirps = encode(fmt, payloads)
         rng = np.random.default_rng([self._seed, index, _RADIO_SEEDS])
         radios = draw_transmitters(fmt, self._impairments, len(draw.snr), rng)
-        air, h = Superposition(fmt, links, senders, chirps, streams, self._lead).run(
-            self.antennas, radios
-        )
+        summing = Superposition(fmt, links, senders, chirps, streams, self._lead, self._is_free)
+        air, h = summing.run(self.antennas, radios)
         rng = np.random.default_rng(self._own_seed(index, _NOISE_SEEDS))
         self._add_noise_and_neighbours(index, air[:, : self._lead + fmt.frame_samples], rng)
 
@@ -188,6 +221,8 @@ class Channel:
             payloads, chirps, h, delta[senders], links.cfo_hz[senders], in_cell,
             np.full(len(payloads), np.nan), self.noise_power,
         )  # fmt: skip
+        if self._is_free:
+            sent = replace(sent, delta=np.zeros(len(sent)), time=links.delay[senders])
         if self._impairments.array:
             azimuth, elevation = np.hstack([links.directions(k) for k in range(len(links.chunks))])
             sent = replace(sent, azimuth=azimuth[senders], elevation=elevation[senders])
@@ -203,6 +238,7 @@ class Channel:
         return [self._seed, index, part, *[self._access_point] * (self._access_point > 0)]
 
     def _links(self, index: int, draw: Draw, rng: np.random.Generator) -> Links:
+        ppm = self._impairments.crystal_ppm
         setting = Setting(
             self.fmt,
             self.antennas,
@@ -210,13 +246,20 @@ class Channel:
             self._impairments,
             self._circle,
             self._max_delay,
+            _USUAL_CRYSTAL_PPM * self._is_free if ppm is None else ppm,
         )
         seeds = self._own_seed(index, _PATH_SEEDS), self._own_seed(index, _DIRECTION_SEEDS)
         links = Links(setting, draw, rng, seeds)
         if self._access_point:  # it shares with the first only what belongs to the devices
             rng = np.random.default_rng(self._own_seed(index, _DEVICE_SEEDS))
-            cfo_hz, links = links.cfo_hz, Links(setting, draw, rng, seeds)
-            links.cfo_hz = cfo_hz
+            first, links = links, Links(setting, draw, rng, seeds)
+            links.cfo_hz, links.ppm = first.cfo_hz, first.ppm
+        if self._is_free:
+            rng = np.random.default_rng([self._seed, index, _START_SEEDS])
+            is_set = [device.delay is not None for device in draw.fixed]
+            starts = rng.uniform(0, self.fmt.frame_seconds, len(links.delay))
+            starts[: len(is_set)] *= np.logical_not(is_set)
+            links.delay = links.delay + starts
         return links
 
     def _add_noise_and_neighbours(

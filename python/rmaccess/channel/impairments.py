@@ -9,6 +9,7 @@ from ..support.checks import real_number, whole_number
 from ..support.errors import InputError
 from ..waveform.antenna_array import AntennaArray
 from .neighbours import Neighbour, as_neighbours
+from .populations import MAX_PPM
 from .profiles import profile_taps
 
 
@@ -34,6 +35,8 @@ class Impairments:
 
     Of each device's radio:
 
+    crystal_ppm: its crystal's error is uniform within plus and minus this, and moves both its
+        sample clock and its carrier of `carrier_hz`. By default 20 under free timing, and else 0.
     filter_order, filter_hz: a Butterworth filter and its cutoff, by default the band's edge.
     iq_image_db: the power of the mirror image that I/Q imbalance makes, such as -30.
     backoff_db: how far its mean power is below the amplifier's saturation.
@@ -71,6 +74,8 @@ class Impairments:
     array: str | AntennaArray | None = None
     rician_db: float | None = None
     angular_spread: float | None = None
+    crystal_ppm: float | None = None
+    carrier_hz: float = 915e6
 
     def __post_init__(self) -> None:
         real_number("cfo_hz", self.cfo_hz, 0)
@@ -78,6 +83,8 @@ class Impairments:
         real_number("timing_offset", self.timing_offset, 0, 10)
         real_number("clock_ppm", self.clock_ppm, -1e4, 1e4)
         real_number("common_cfo_hz", self.common_cfo_hz)
+        real_number("crystal_ppm", self.crystal_ppm or 0, 0, MAX_PPM)
+        real_number("carrier_hz", self.carrier_hz, above=0)
         real_number("linewidth_hz", self.linewidth_hz, 0)
         for name, highest in (
             ("dc_db", 200),

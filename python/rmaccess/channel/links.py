@@ -29,6 +29,7 @@ class Setting(NamedTuple):
     impairments: Impairments
     is_circle: bool
     max_delay: float
+    crystal_ppm: float
 
 
 class Links:
@@ -61,9 +62,14 @@ class Links:
         low, high = (-0.5, 0.5) if setting.is_circle else (0, setting.max_delay * fmt.spacing)
         self.delay = rng.uniform(low, high, count) / fmt.spacing * (not fmt.synchronous)
         self.cfo_hz = rng.uniform(-1, 1, count) * flaws.cfo_hz
+        self.ppm = np.zeros(count)
+        if setting.crystal_ppm:
+            self.ppm = rng.uniform(-1, 1, count) * setting.crystal_ppm
         for row, device in enumerate(draw.fixed):
+            self.ppm[row] = self.ppm[row] if device.ppm is None else device.ppm
             self.delay[row] = self.delay[row] if device.delay is None else device.delay
             self.cfo_hz[row] = self.cfo_hz[row] if device.cfo_hz is None else device.cfo_hz
+        self.cfo_hz += 1e-6 * self.ppm * flaws.carrier_hz
         self._rays, self._shifts = [], []
         rng = np.random.default_rng(seeds[0])
         for tap in range(len(self._taps)):
@@ -77,6 +83,7 @@ class Links:
         """In seconds that truly pass."""
         own = [max(d.path_delays) for d in self._draw.fixed if d.path_delays is not None]
         latest = max([*own, *(late for late, _ in self._taps)])
+        latest += -1e-6 * self.ppm.min(initial=0) * self._setting.fmt.frame_seconds
         return (0 if self._setting.is_circle else self.delay.max(initial=0)) + latest
 
     def paths(self, number: int) -> list[Path]:

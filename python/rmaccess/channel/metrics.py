@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import astuple, dataclass
+from typing import Any
 
 from ..waveform.messages import Messages
 
@@ -85,3 +86,19 @@ def score_pairs(
         miss_count=len(in_cell.difference(found)),
         false_alarm_count=sum(payload not in in_cell for payload in flagged),
     )
+
+
+def frames_sent_in(
+    decoded: Iterable[tuple[int, Hashable]], unheard: set[tuple[int, Any]]
+) -> list[int]:
+    """The frame in which to score each (frame, payload) of a free-running device.
+
+    A start near a frame's edge may be measured on its other side. unheard: the (frame, payload)
+    that were sent, from which those matched are taken.
+    """
+    frames = []
+    for frame, payload in decoded:
+        near = [other for other in (frame, frame - 1, frame + 1) if (other, payload) in unheard]
+        frames.append(near[0] if near else frame)
+        unheard.discard((frames[-1], payload))
+    return frames

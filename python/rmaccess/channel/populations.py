@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..support.errors import InputError
 from ..waveform.format import Format
 
 MAX_DEVICES = 1_000_000
+MAX_PPM = 1000
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Device:
         (antennas, N), from the lowest subcarrier up: its own channel, which overrides those three
         and any taps. The mean squared response is its SNR.
     azimuth, elevation: its direction from an array, in degrees.
+    ppm: how fast its crystal runs. The carrier's offset from that adds to `cfo_hz`.
     """
 
     snr_db: float = 20.0
@@ -40,6 +42,7 @@ class Device:
     response: np.ndarray | None = None
     azimuth: float | None = None
     elevation: float | None = None
+    ppm: float | None = None
 
     def __post_init__(self) -> None:
         real_number("snr_db", self.snr_db, -200, 200)
@@ -47,6 +50,8 @@ class Device:
             real_number("delay", self.delay)
         if self.cfo_hz is not None:
             real_number("cfo_hz", self.cfo_hz)
+        if self.ppm is not None:
+            real_number("ppm", self.ppm, -MAX_PPM, MAX_PPM)
         if self.h is not None and not np.isfinite(np.asarray(self.h, complex)).all():
             raise InputError(f"h must be finite, not {self.h!r}")
         for name in "azimuth", "elevation":
@@ -173,3 +178,17 @@ class DeviceList:
         return Draw(
             np.append(snr, others.snr), others.has_cell_edge, (*self.devices, *others.fixed)
         )
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """A `population` whose number of devices is Poisson in each frame, with any mean."""
+
+    population: Field | EqualSnr
+    devices: float
+
+    def __post_init__(self) -> None:
+        real_number("the mean number of messages in a frame", self.devices, 0, MAX_DEVICES / 2)
+
+    def draw(self, rng: np.random.Generator) -> Draw:
+        return replace(self.population, devices=int(rng.poisson(self.devices))).draw(rng)

@@ -36,27 +36,37 @@ class Path(NamedTuple):
 
 
 def add_devices(
-    fmt: Format, out: np.ndarray, path: Path, chirps: Chirps, radios: Transmitters | None
+    fmt: Format,
+    out: np.ndarray,
+    path: Path,
+    chirps: Chirps,
+    radios: Transmitters | None,
+    ppm: np.ndarray,
 ) -> None:
-    """Add the chirps (devices, sub_blocks) to out (antennas, >= frame + delay), over the paths."""
-    is_plain = not (radios or path.cfo_hz.any()) and fmt.oversample.bit_count() == 1
+    """Add the chirps (devices, sub_blocks) to out (antennas, >= frame + delay), over the paths.
+
+    ppm: how fast each device's sample clock runs.
+    """
+    is_plain = not (radios or path.cfo_hz.any() or ppm.any()) and fmt.oversample.bit_count() == 1
     if is_plain and len(path.h) >= _MANY_PATHS:
         from .summing import add_chirps  # imports Numba, which takes a while
 
-        lag, delta = _lag_and_ramp(fmt, path)
+        lag, delta = _lag_and_ramp(fmt, path.delay, path.cyclic_delay)
         starts = placed_symbols(fmt, chirps)[path.device] * fmt.symbol_samples + lag[:, None]
         return add_chirps(fmt, out, chirps, path.device, path.h, starts, delta)
     step = max(_BATCH_SEQUENCES // (fmt.sub_blocks * fmt.subcarriers), 1)
     for first in range(0, len(path.h), step):
         part = path.take(slice(first, first + step))
         placed = placed_sequences(fmt, chirps.take(part.device))
-        add_symbols(fmt, out, part, *placed, radios and radios.take(part.device))
+        add_symbols(fmt, out, part, *placed, radios and radios.take(part.device), ppm[part.device])
 
 
-def _lag_and_ramp(fmt: Format, path: Path) -> tuple[np.ndarray, np.ndarray]:
+def _lag_and_ramp(
+    fmt: Format, delay: np.ndarray, cyclic_delay: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Each delay as the sample that a symbol starts on, and the rest in radians per subcarrier."""
-    lag = np.ceil(path.delay * fmt.sample_rate - 1e-9).astype(int)
-    return lag, 2 * np.pi * fmt.spacing * (path.delay + path.cyclic_delay - lag / fmt.sample_rate)
+    lag = np.ceil(delay * fmt.sample_rate - 1e-9).astype(int)
+    return lag, 2 * np.pi * fmt.spacing * (delay + cyclic_delay - lag / fmt.sample_rate)
 
 
 def add_symbols(
@@ -66,26 +76,30 @@ def add_symbols(
     positions: np.ndarray,
     sequences: np.ndarray,
     radios: Transmitters | None = None,
+    ppm: np.ndarray | float = 0.0,
 ) -> None:
     """Add symbols (n, k, N), sent at positions (n, k), to out (antennas, >= frame + delay).
 
     Each is the continuous-time waveform sampled at the delayed instants, so a fractional delay is
-    exact even where the chirp fills the band.
+    exact even where the chirp fills the band. A clock's error `ppm` (n,) moves each symbol, and
+    is too small to stretch one.
     """
-    lag, delta = _lag_and_ramp(fmt, path)
+    early = 1e-6 * np.reshape(ppm, (-1, 1)) * positions * fmt.symbol_samples / fmt.sample_rate
+    delay = path.delay[:, None] - early
+    lag, delta = _lag_and_ramp(fmt, delay, path.cyclic_delay[:, None])
     length = fmt.symbol_samples + (radios.tail if radios else 0)
     middle = fmt.symbol_samples - fmt.subcarriers * fmt.oversample // 2
     phases = radios.phases(positions * fmt.symbol_samples, length, middle) if radios else None
-    starts = (positions * fmt.symbol_samples + lag[:, None]).ravel()
+    starts = (positions * fmt.symbol_samples + lag).ravel()
     sequences = sequences.reshape(-1, fmt.subcarriers)
     order = np.argsort(starts, kind="stable")
     batch = max(1, _BATCH_SAMPLES // fmt.symbol_samples)
     for first in range(0, len(order), batch):
         rows = order[first : first + batch]
         device, start = rows // positions.shape[1], starts[rows]
-        delayed = sequences[rows] * delay_ramp(fmt, delta[device])
+        delayed = sequences[rows] * delay_ramp(fmt, delta.ravel()[rows])
         if radios:
-            waves = radios.modulate(fmt, delayed, (lag - path.delay * fmt.sample_rate)[device])
+            waves = radios.modulate(fmt, delayed, (lag - delay * fmt.sample_rate).ravel()[rows])
             walks = None if phases is None else phases.reshape(-1, length)[rows]
             waves = radios.take(device).distort(waves, np.sqrt(mean_power(delayed)), walks)
         else:
@@ -106,6 +120,7 @@ def add_stream(
     samples: np.ndarray,
     lead: int,
     radio: Transmitters | None = None,
+    ppm: float = 0.0,
 ) -> None:
     """Add one transmitter's samples, `lead` of preamble and then a frame, over a path of one row.
 
@@ -115,7 +130,7 @@ def add_stream(
     error = np.abs(modulate(fmt, symbols) - samples[lead:]).max()
     if error <= 1e-4 * np.abs(samples).max():
         used = np.flatnonzero(symbols.any(axis=1))
-        add_symbols(fmt, out[:, lead:], path, used[None], symbols[used][None], radio)
+        add_symbols(fmt, out[:, lead:], path, used[None], symbols[used][None], radio, ppm)
         samples = samples[:lead]
     if samples.any():
         length = out.shape[1]

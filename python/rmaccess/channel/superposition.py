@@ -25,6 +25,7 @@ class Superposition:
 
     streams: the first devices' samples, with `lead` of them before the frame. The other devices
         send one message each.
+    is_free: each device's slots lie where its delay puts them, and not on the grid.
     """
 
     def __init__(
@@ -35,7 +36,9 @@ class Superposition:
         chirps: Chirps,
         streams: Sequence[np.ndarray],
         lead: int,
+        is_free: bool,
     ) -> None:
+        self._is_free = is_free
         self._fmt, self._links, self._senders, self._chirps = fmt, links, senders, chirps
         self._streams, self._lead = streams, lead
         self._edges = np.searchsorted(senders, [*(c.start for c in links.chunks), math.inf])
@@ -66,11 +69,14 @@ class Superposition:
             rows = slice(*(row + self._streamed - own for row in (devices.start, devices.stop)))
             others = others._replace(device=others.device - devices.start)
             chirps = self._chirps.take(rows)  # type: ignore[arg-type]
-            add_devices(fmt, air[:, self._lead :], others, chirps, radios and radios.take(devices))
+            flaws = radios and radios.take(devices), self._links.ppm[devices]
+            add_devices(fmt, air[:, self._lead :], others, chirps, *flaws)
         for row, device in enumerate(path.device[:streamed].tolist()):
             radio = radios and radios.take(slice(device, device + 1))
             one = path.take(slice(row, row + 1))
-            add_stream(fmt, air, one, self._streams[device], self._lead, radio)
+            add_stream(
+                fmt, air, one, self._streams[device], self._lead, radio, self._links.ppm[device]
+            )
 
     def _gains(self, number: int, paths: list[Path] | None = None) -> np.ndarray:
         """All paths together, at the band's centre in the middle of each first primary slot."""
@@ -78,6 +84,7 @@ class Superposition:
         devices = self._senders[rows] - self._links.chunks[number].start
         slots = self._chirps.slot[rows, 0]
         middle = (slots + 1) * fmt.symbol_samples - (fmt.subcarriers * fmt.oversample + 1) / 2
+        middle = middle + self._is_free * self._links.delay[self._senders[rows]] * fmt.sample_rate
         parts = []
         for path in paths or self._links.paths(number):
             # Each message takes the run of paths that its device has.

@@ -12,9 +12,10 @@ from tqdm import tqdm
 
 from ..decoders import make_decoder
 from ..publishing.publisher import Publisher
+from ..receiving.free_outlet import make_outlet
+from ..receiving.free_playback import open_playback
 from ..receiving.library import holds_messages, known_settings
 from ..receiving.outlet import Outlet
-from ..receiving.playback import Playback
 from ..receiving.settings import Stated, chosen_rate, with_oversampling_for
 from ..recordings.inlets import STDIN
 from ..recordings.opening import open_recording
@@ -59,7 +60,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="I and Q are the other way round (default: found)",
     )
-    add("--timing", choices=TIMINGS, help="how frames are found (default auto)")
+    add(
+        "--timing",
+        choices=TIMINGS,
+        help="how frames are found; free is for devices that keep their own time (default auto)",
+    )
     start = parser.add_mutually_exclusive_group().add_argument
     start("--offset", type=int, metavar="SAMPLES", help="where the first frame begins")
     start("--find-start", action="store_true", help="take that from the first frames, and print it")
@@ -104,11 +109,16 @@ def _decode(arguments: argparse.Namespace, publisher: Publisher | None) -> int:
     if arguments.oversample is None:
         fmt = with_oversampling_for(fmt, rate)
     options.check_frame_size(fmt, recording.antennas)
-    playback = Playback(recording, fmt, rate, stated)
+    playback = open_playback(recording, fmt, rate, stated)
+    fmt, timing = playback.fmt, playback.timing
     chosen = given(vars(arguments), [*options.DECODER_SETTINGS, "devices"])
-    decoder = make_decoder(fmt, arguments.decoder, **known_settings(recording) | chosen)
+    decoder = make_decoder(
+        fmt, arguments.decoder, timing=timing, **known_settings(recording) | chosen
+    )
     unpack = options.unpacks(arguments) or holds_messages(recording)
-    outlet = Outlet(fmt, arguments.wait_for_subscriber, DataOutput().write_lines, unpack=unpack)
+    outlet = make_outlet(
+        fmt, timing, arguments.wait_for_subscriber, DataOutput().write_lines, unpack=unpack
+    )
     outlet.publisher = publisher
     decoder.prepare()
 
@@ -120,7 +130,8 @@ def _decode(arguments: argparse.Namespace, publisher: Publisher | None) -> int:
             stats = playback.run(
                 decoder, outlet, arguments.threads, lambda n: bar.update(n - bar.n)
             )
-        _summarise(stats, stats["frames"] * fmt.frame_seconds, time.monotonic() - started)
+        seconds = playback.seconds if timing == "free" else stats["frames"] * fmt.frame_seconds
+        _summarise(stats, seconds, time.monotonic() - started)
         playback.warn_of_losses(stats)
 
     def stop(_: int) -> None:
@@ -132,7 +143,8 @@ def _decode(arguments: argparse.Namespace, publisher: Publisher | None) -> int:
 
 
 def _summarise(stats: dict[str, Any], signal_seconds: float, seconds: float) -> None:
+    read = f"{signal_seconds:.3f} s" if stats["timing"] == "free" else f"{stats['frames']} frames"
     log.info(
-        "%d frames, %d records in %.2f s, %.2f times real time",
-        stats["frames"], stats["records"], seconds, signal_seconds / seconds,
+        "%s, %d records in %.2f s, %.2f times real time",
+        read, stats["records"], seconds, signal_seconds / seconds,
     )  # fmt: skip

@@ -14,11 +14,11 @@ import orjson
 from ..channel import scenario
 from ..publishing.publisher import RECORD_TOPIC
 from ..publishing.subscriber import Subscriber
-from ..support.checks import whole_number
+from ..support.checks import given, whole_number
 from ..waveform.byte_messages import pack
 from . import log, options
 from .flowgraph import connect_antennas, run_flowgraph
-from .output import TABLE_HEADER, DataOutput, table_row
+from .output import DataOutput, table_header, table_row
 
 _ANY_FREE_PORT = "tcp://127.0.0.1:*"
 
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     fmt, air = options.simulated_format(arguments), options.channel_settings(arguments)
-    population = scenario.population(air)
+    population = scenario.population(air, fmt)
     message = None if arguments.text is None else pack(fmt, arguments.text)
 
     def own_payload(frame: int) -> int:
@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
         **scenario.channel_options(air),
     )
     known = scenario.stated_knowledge(air)
-    settings = known | options.decoder_options_from(arguments)
+    settings = known | options.decoder_options_from(arguments) | given(air, ["timing"])
     shown = _Shown(show, own_payload)
     # A subscriber of our own would end the wait for the user's, and has no CURVE key.
     listens = bool(arguments.zmq) and not (arguments.wait_for_subscriber or arguments.curve_key)
@@ -79,9 +79,11 @@ def run(arguments: argparse.Namespace) -> int:
         top_block.msg_connect(receiver, "snapshots", view, "decoded")
         top_block.msg_connect(scorer, "score", view, "score")
 
+    rate = air["messages_per_second"]
+    load = f"{air['devices']} devices" if rate is None else f"{rate:g} messages a second"
     log.info(
-        "%d devices and one transmitter block, %d antennas, %s decoder, records on %s",
-        air["devices"], arguments.antennas, arguments.decoder,
+        "%s and one transmitter block, %d antennas, %s decoder, records on %s",
+        load, arguments.antennas, arguments.decoder,
         receiver.decoder.endpoint or "no endpoint",
     )  # fmt: skip
     listener = _Listener(receiver.decoder.endpoint, shown) if listens else None
@@ -94,7 +96,9 @@ def run(arguments: argparse.Namespace) -> int:
         if listener:
             listener.finish()
     if show:
-        output.write_lines([line.encode() for line in (TABLE_HEADER, *shown.rows())])
+        output.write_lines(
+            [line.encode() for line in (table_header(arguments.timing), *shown.rows())]
+        )
     if listener:
         published = receiver.decoder.stats()["records"]
         log.info("received %d of %d records over ZMQ", shown.count, published)

@@ -71,7 +71,7 @@ def _channels(fmt: Format, settings: dict[str, Any]) -> dict[str, Channel]:
         settings["antennas"],
         settings["beacon"],
     )
-    population, shared = scenario.population(settings), scenario.channel_options(settings)
+    population, shared = scenario.population(settings, fmt), scenario.channel_options(settings)
     shared["lead"] = beacon_samples(fmt) * has_beacon
     shared["transmitters"] = [Device(delay=0, cfo_hz=0, fading=False)] * has_beacon
     channels = {name: Channel(fmt, population, antennas, **shared)}
@@ -94,7 +94,8 @@ def _write(
     streams = [np.pad(BEACON_GAIN * beacon(fmt), (0, fmt.frame_samples))] * arguments.beacon
     period = (beacon_samples(fmt) * arguments.beacon + fmt.frame_samples) / fmt.sample_rate
     settings = options.stored_reading(arguments)
-    settings |= {"timing": "beacon" if arguments.beacon else "count", "noise_power": 1.0}
+    settings |= {"timing": "beacon" if arguments.beacon else arguments.timing or "count"}
+    settings |= {"noise_power": 1.0}
     field = getattr(channel.population, "background", channel.population)
     if isinstance(field, Field) and scenario.has_cells(vars(arguments)):
         settings["place"] = list(field.heard_at)

@@ -10,15 +10,19 @@ from typing import Any
 from ..channel import DELAY_MODELS
 from ..channel.neighbours import KINDS
 from ..channel.profiles import PROFILES
+from ..channel.scenario import has_cells
 from ..decoders import DECODERS, DEFAULT_DECODER
 from ..support.checks import given
 from ..support.errors import InputError
 from ..waveform.byte_messages import as_bytes
 from ..waveform.format import Format
+from ..waveform.stretches import OVERSAMPLE
 
 MAX_FRAME_SAMPLES = 1 << 28
-DECODER_SETTINGS = ("threshold", "min_confidence", "noise_power", "effort", "array")
+DECODER_SETTINGS = ("threshold", "min_confidence", "noise_power", "effort", "array", "max_cfo_hz")
 MEASURED_DEVICES = 20
+FREE_RATE = 2000.0
+_LEAST_FREE_BYTES = 3  # the shortest messages whose format has checks enough
 _ARRAY_HELP = (
     "where the antennas stand: line, line:SPACING, 4x2 or 4x2:SPACING, in wavelengths (0.5)"
 )
@@ -58,9 +62,10 @@ def format_from(arguments: argparse.Namespace, defaults: Mapping[str, Any] | Non
 
 def simulated_format(arguments: argparse.Namespace) -> Format:
     """Where one command is both ends, a text with no format given chooses its own."""
+    is_free = arguments.timing == "free"
     if arguments.text is not None and not given(vars(arguments), ["bytes", "m", "p", "d", "crc"]):
-        arguments.bytes = len(as_bytes(arguments.text))
-    return format_from(arguments)
+        arguments.bytes = max(len(as_bytes(arguments.text)), _LEAST_FREE_BYTES * is_free)
+    return format_from(arguments, {"oversample": OVERSAMPLE} if is_free else None)
 
 
 def check_frame_size(fmt: Format, antennas: int) -> None:
@@ -84,8 +89,19 @@ def add_channel_options(parser: argparse.ArgumentParser, antennas: int, devices:
     add(
         "--channel",
         choices=("field", "equal"),
-        default="field",
-        help="the paper's field, or devices of equal mean SNR (default field)",
+        help="the paper's field (default), or devices of equal mean SNR (default for a load in "
+        "messages a second, and under free timing)",
+    )
+    add(
+        "--timing",
+        choices=("count", "free"),
+        help="devices share the frames (default), or each starts when it likes",
+    )
+    add(
+        "--messages-per-second",
+        type=float,
+        metavar="RATE",
+        help=f"instead of --devices: Poisson arrivals (default {FREE_RATE:g} under free timing)",
     )
     add("--channel-file", metavar="FILE.npz", help="draw the devices from these users' channels")
     add(
@@ -106,6 +122,8 @@ def add_channel_options(parser: argparse.ArgumentParser, antennas: int, devices:
     add("--angular-spread", type=float, metavar="DEGREES", help="of the scattered rays")
     add = parser.add_argument_group("impairments, all off by default").add_argument
     add("--cfo-hz", type=float, help="each device's frequency offset is uniform within +- this")
+    add("--crystal-ppm", type=float, help="each device's crystal is within +- this (20 if free)")
+    add("--carrier-hz", type=float, help="which that crystal moves (default 915e6)")
     add("--doppler-hz", type=float, help="largest Doppler shift")
     add("--taps", type=_taps, metavar="SECONDS:DB[+...]", help="later paths, such as 300e-9:-6")
     add("--profile", metavar="NAME", help=f"3GPP's paths instead: {', '.join(PROFILES)}")
@@ -142,8 +160,18 @@ def add_cell_options(parser: argparse.ArgumentParser) -> None:
 
 def channel_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     """For `scenario`."""
-    usual = MEASURED_DEVICES if arguments.channel_file else arguments.usual_devices
-    return vars(arguments) | {"devices": usual if arguments.devices is None else arguments.devices}
+    settings = vars(arguments)
+    return settings | usual_load(settings, arguments.usual_devices)
+
+
+def usual_load(settings: Mapping[str, Any], devices: int) -> dict[str, Any]:
+    """What to add to settings that give neither devices nor messages a second."""
+    if given(settings, ["devices", "messages_per_second"]):
+        return {}
+    if settings.get("channel_file"):
+        return {"devices": MEASURED_DEVICES}
+    is_by_rate = settings.get("timing") == "free" and not has_cells(settings)
+    return {"messages_per_second": FREE_RATE} if is_by_rate else {"devices": devices}
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
@@ -173,6 +201,11 @@ def add_decoder_settings(group: Any) -> None:
     )
     add("--min-confidence", type=float, help="keep back records of a lower confidence")
     add("--effort", type=float, help="times the decoder's usual work, up to 100 (default 1)")
+    add(
+        "--max-cfo-hz",
+        type=float,
+        help="under free timing, search this far from the centre (20000)",
+    )
     add("--noise-power", type=float, help="tell the paper decoder the noise power")
 
 

@@ -16,6 +16,7 @@ from ..support.text import printable, quoted
 TABLE_HEADER = (
     f"{'seq':>7} {'frame':>6} {'slot':>4} {'SNR dB':>7} {'delay us':>9} {'cell':>4}  payload"
 )
+_FREE_HEADER = f"{'seq':>7} {'time s':>11} {'SNR dB':>7} {'offset Hz':>9} {'cell':>4}  payload"
 
 
 class DataOutput:
@@ -33,7 +34,9 @@ class DataOutput:
     def write_records(self, lines: Sequence[bytes]) -> None:
         """A table on a terminal, JSON lines elsewhere."""
         if lines and os.isatty(self._descriptor):
-            rows = [TABLE_HEADER] * self._needs_header + [table_row(orjson.loads(x)) for x in lines]
+            records = [orjson.loads(line) for line in lines]
+            rows = [table_header(records[0].get("timing"))] * self._needs_header
+            rows += map(table_row, records)
             lines, self._needs_header = [row.encode() for row in rows], False
         self.write_lines(lines)
 
@@ -62,6 +65,10 @@ def status_line(stats: Mapping[str, Any]) -> str:
     return ", ".join([*(f"{name} {stats[name]}" for name in counts), f"noise {noise}", lock])
 
 
+def table_header(timing: str | None) -> str:
+    return _FREE_HEADER if timing == "free" else TABLE_HEADER
+
+
 def table_row(record: Mapping[str, Any]) -> str:
     data = record.get("data")
     shown = (
@@ -73,8 +80,11 @@ def table_row(record: Mapping[str, Any]) -> str:
         shown += (
             f"  heard by {','.join(str(int(one['access_point'])) for one in record['heard_by'])}"
         )
+    place = f"{record['frame']:>6} {record['chirps'][0]['slot']:>4}"
+    offset = f"{record['delay_s'] * 1e6:>9.2f}"
+    if record.get("timing") == "free":
+        place, offset = f"{record['time']:>11.6f}", f"{record['cfo_hz']:>+9.0f}"
     return (
-        f"{record['seq']:>7} {record['frame']:>6} {record['chirps'][0]['slot']:>4} "
-        f"{record['snr_db']:>7.1f} {record['delay_s'] * 1e6:>9.2f} "
+        f"{record['seq']:>7} {place} {record['snr_db']:>7.1f} {offset} "
         f"{'in' if record['in_cell'] else 'out':>4}  {shown}"
     )

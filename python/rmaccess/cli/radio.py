@@ -12,6 +12,7 @@ from ..support.errors import InputError
 from ..timing.crystal import crystal_speed
 from ..timing.stream import checked_rate, same_rate
 from ..waveform.format import MAX_ANTENNAS, Format
+from ..waveform.stretches import checked_free_format
 from . import log, options, soapy, usrp
 
 STALL_SECONDS = 5  # without samples, after which a radio counts as gone
@@ -100,7 +101,7 @@ def radio_format(arguments: argparse.Namespace) -> Format:
         log.warning("clock timing needs a time that the radios share: see --time-source")
     fmt = options.format_from(arguments, {"oversample": _RADIO_OVERSAMPLE})
     checked_rate(fmt, arguments.device_rate)
-    return fmt
+    return checked_free_format(fmt) if arguments.timing == "free" else fmt
 
 
 def open_radio(

@@ -15,6 +15,7 @@ from ..support.errors import InputError
 from ..timing import TIMINGS
 from ..timing.crystal import NOTABLE_PPM, crystal_speed
 from ..waveform.antenna_array import as_array
+from ..waveform.stretches import check_free_rate
 from . import log, options, radio
 from .flowgraph import connect_antennas, run_flowgraph
 from .output import DataOutput, status_line
@@ -25,7 +26,12 @@ _HINT_SECONDS = 5  # without a first lock
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--timing", choices=TIMINGS, default="beacon", help="how frames are found (default beacon)")
+    add(
+        "--timing",
+        choices=TIMINGS,
+        default="beacon",
+        help="how frames are found; free is for devices that keep their own time (default beacon)",
+    )
     radio.add_channel_options(parser)
     add("--duration", type=float, metavar="SECONDS", help="stop after this long")
     add("--record", metavar="OUT", help="also save the samples as SigMF")
@@ -39,6 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     fmt = radio.radio_format(arguments)
+    if arguments.timing == "free":
+        check_free_rate(fmt, min(fmt.sample_rate, arguments.device_rate or math.inf))
     channels = radio.chosen_channels(arguments)
     antennas = len(channels)
     options.check_frame_size(fmt, antennas)

@@ -13,7 +13,7 @@ from typing import Any
 
 import orjson
 
-from ..channel.metrics import Score, score_pairs
+from ..channel.metrics import Score, frames_sent_in, score_pairs
 from ..support.errors import InputError
 from ..support.text import read_text
 from . import log
@@ -43,6 +43,10 @@ def run(arguments: argparse.Namespace) -> int:
     shift = _frame_shift(truth, records, key) if by_frame else 0
     if shift:
         log.info("taking the records' frame 0 for the truth's frame %d", shift)
+    if by_frame and any("timing" in entry for entry in records):
+        unheard = {(entry["frame"], entry[key]) for entry in truth}
+        placed = frames_sent_in(((e["frame"] + shift, e[key]) for e in records), unheard)
+        records = [e | {"frame": frame - shift} for e, frame in zip(records, placed, strict=True)]
     frames: defaultdict[int, tuple[list[Any], list[Any]]] = defaultdict(lambda: ([], []))
     for side, entries in enumerate((truth, records)):
         for entry in entries:
@@ -85,6 +89,8 @@ def _entries(path: str) -> Iterator[Entry]:
 def _entry(line: str) -> Entry:
     fields: Any = orjson.loads(line) if line.startswith("{") else {"payload": line.split()[0]}
     entry = {name: int(fields[name]) for name in ("frame", "in_cell") if name in fields}
+    if fields.get("timing") == "free":
+        entry["timing"] = True
     if "snr_db" in fields:
         entry["snr_db"] = math.floor(fields["snr_db"])
     if "payload" in fields:

@@ -28,7 +28,7 @@ from ..sweep.trials import GENIES, point_channel, point_decoder, point_key
 from ..sweep.workers import ClusterWorkers, Workers
 from . import log, options
 
-_DEFAULTS = {"antennas": [4], "devices": [2000], "seed": [0]}
+_DEVICES, _LOADS = 2000, ("devices", "messages_per_second")
 _FILES = ("results.csv", "times.csv", "results.png", "results.pdf")
 _REPORT_SECONDS = 30
 _MOST_FRAMES = 10_000
@@ -76,6 +76,10 @@ def run(arguments: argparse.Namespace) -> None:
     for point in experiment.points:  # so that a bad setting fails now, and not an hour in
         options.check_frame_size(point_channel(point).fmt, point["antennas"])
         decoders = [point_decoder(point, name) for name in experiment.decoders]
+        if point.get("timing") == "free" and (
+            has_cells(point) or set(GENIES) & set(experiment.decoders)
+        ):
+            raise InputError("a sweep under free timing has one access point, and no genies")
         if has_cells(point):
             access_points(point)
             if set(GENIES) & set(experiment.decoders):
@@ -140,12 +144,14 @@ def _experiment(arguments: argparse.Namespace, presets: Mapping[str, Experiment]
             for x, points in base.curves.items()
         }
     else:
-        usual = _DEFAULTS | (
-            {"devices": [options.MEASURED_DEVICES]} if "channel_file" in lists else {}
-        )
+        first = {name: values[0] for name, values in lists.items()}
+        first["timing"] = "free" if "free" in lists.get("timing", ()) else None
+        load = options.usual_load(first, _DEVICES) or {n: first[n] for n in _LOADS if n in first}
+        usual = {"antennas": [4], **{name: [value] for name, value in load.items()}, "seed": [0]}
         base, lists = Experiment({}, [DEFAULT_DECODER], frames=100), usual | lists
-        longest = max(lists, key=lambda name: (len(lists[name]), name == "devices"))
-        curves = {"devices" if len(lists["devices"]) > 1 else longest: grid(**lists)}
+        longest = max(lists, key=lambda name: (len(lists[name]), name in _LOADS))
+        loads = [name for name in _LOADS if len(lists.get(name, ())) > 1]
+        curves = {loads[0] if loads else longest: grid(**lists)}
     if arguments.x:
         x, points = arguments.x.replace("-", "_"), replace(base, curves=curves).points
         if x not in points[0] and x not in ("bits", "ebn0_db"):

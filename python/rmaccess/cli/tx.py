@@ -28,9 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--timing",
-        choices=("beacon", "follow", "clock", "count"),
+        choices=("beacon", "follow", "clock", "count", "free"),
         default="beacon",
-        help="send a beacon (default), follow one, use a shared clock, or none",
+        help="send a beacon (default), follow one, use a shared clock, count frames, or run free",
     )
     add(
         "--devices",

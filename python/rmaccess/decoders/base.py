@@ -84,10 +84,23 @@ class Decoder(ABC):
 
     effort = 1.0  # scales the work of every call
     array: AntennaArray | str | None = None  # given one, messages have their directions
+    _is_free = False
 
     def __init__(self, fmt: Format, threshold: float | None = None) -> None:
         self.fmt = fmt
         self.threshold = None if threshold is None else real_number("threshold", threshold, 0)
+
+    @property
+    def _job(self) -> tuple[int, float]:
+        """Of what a pipeline gives it at a time: the rows of N, and the seconds of the stream."""
+        return self.fmt.symbols, self.fmt.frame_seconds
+
+    def _check_timing(self, timing: str | None) -> None:
+        if (timing == "free") != self._is_free:
+            raise InputError(
+                f"the timing is {timing or 'not free'}, and the decoder was "
+                f"{'' if self._is_free else 'not '}made for free timing: give both the same"
+            )
 
     def prepare(self) -> None:  # noqa: B027
         """Do slow set-up, such as compiling, now instead of on the first frame."""

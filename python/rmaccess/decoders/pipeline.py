@@ -56,17 +56,17 @@ class Pipeline:
         tick: Callable[[], None],
         fail: Callable[[Exception], None],
     ) -> None:
-        fmt = decoder.fmt
+        rows, self._frame_seconds = decoder._job
         self.decoder, self._live = decoder, live  # the decoder may be replaced at any time
         self._deliver, self._tick, self._fail = deliver, tick, fail
         self._threads = threads or usable_cores()
-        frame_bytes = 8 * antennas * fmt.symbols * fmt.subcarriers
+        frame_bytes = 8 * antennas * rows * decoder.fmt.subcarriers
         self._batch_limit = max(1, min(_BATCH_FRAMES, int(_BATCH_BYTES // frame_bytes)))
         self._batch_frames = 1
         self._backlog = 0.0
         if live:
             self._backlog = min(
-                _LIVE_BACKLOG_SECONDS / fmt.frame_seconds, _LIVE_BACKLOG_BYTES / frame_bytes
+                _LIVE_BACKLOG_SECONDS / self._frame_seconds, _LIVE_BACKLOG_BYTES / frame_bytes
             )
         self.depth = 0  # frames submitted and not yet delivered
         self._pool = ThreadPoolExecutor(self._threads, "rmaccess-decode")
@@ -122,7 +122,7 @@ class Pipeline:
             effort = float(np.interp(fullness, [0.25, 0.75], [1, _LOWEST_EFFORT]))
             # Below that quarter, further searching takes whatever time the threads have over.
             share = float(np.interp(fullness, [0, 0.25], [_MOST_TIME, 0]))
-            seconds = share * self._threads * self.decoder.fmt.frame_seconds
+            seconds = share * self._threads * self._frame_seconds
         started = time.monotonic()
         batch = self.decoder._decode_batch([job.symbols for job in jobs], effort, seconds)
         # Batches spread Python's overhead; keeping them brief keeps results and stops prompt.

@@ -32,6 +32,7 @@ def to_records(
 ) -> list[dict[str, Any]]:
     """One plain dict per message, numbered from `seq`. `time` defaults to the frame's start.
 
+    Messages that have times of their own keep them.
     unpack: add the bytes that each payload holds, as `data` and `text`.
     """
     start = frame * fmt.frame_seconds if time is None else time
@@ -80,11 +81,17 @@ def to_json(
     for name, angles in ("azimuth_deg", messages.azimuth), ("elevation_deg", messages.elevation):
         if not np.isnan(messages.azimuth[0]):
             numbers[name] = angles.round(2)
+    if np.isnan(messages.time[0]):
+        counted = b"".join(b"%d," % frame * run for frame, _, run in frames)
+        timed, opening = b"".join((orjson.dumps(t) + b",") * run for _, t, run in frames), b""
+    else:
+        counted, timed = _listed(frame_numbers(fmt, messages)), _listed(messages.time.round(9))
+        opening = b',"timing":"free"'
     columns = [
         Column(b'{"schema":%d,"seq":' % SCHEMA, _listed(np.arange(seq, seq + count))),
-        Column(b',"frame":', b"".join(b"%d," % frame * run for frame, _, run in frames)),
-        Column(b',"time":', b"".join((orjson.dumps(t) + b",") * run for _, t, run in frames)),
-        Column(b',"payload":"', _hex(fmt, messages.payloads), 2 * fmt.payload_bytes),
+        Column(b',"frame":', counted),
+        Column(b',"time":', timed),
+        Column(opening + b',"payload":"', _hex(fmt, messages.payloads), 2 * fmt.payload_bytes),
         *chirps,
         Column(b'],"h":', width=PAIRS),
         *(Column(b',"%b":' % name.encode(), _listed(values)) for name, values in numbers.items()),
@@ -94,6 +101,11 @@ def to_json(
         endings = (ascii_json(message_fields(payload))[1:] for payload in messages.payloads)
         return [line + b"," + ending for line, ending in zip(lines, endings, strict=True)]
     return lines
+
+
+def frame_numbers(fmt: Format, messages: Messages) -> np.ndarray:
+    """Of free-running messages: how many frames would have fitted before each."""
+    return np.floor(messages.time / fmt.frame_seconds).astype(np.int64)
 
 
 def message_fields(payload: int) -> dict[str, str | None]:

@@ -98,13 +98,14 @@ def decode_recording(
     unpack: bool = False,
     ppm: float | None = None,
     freq: float | None = None,
+    max_cfo_hz: float | None = None,
 ) -> list[dict[str, Any]]:
     """The records that `decode` prints with these options. Its messages go to `logging`.
 
     fmt: None for the decoder's, the recording's own, or the default.
     """
-    from .outlet import Outlet  # these bring ZMQ, which `import rmaccess` should not wait for
-    from .playback import Playback
+    from .free_outlet import make_outlet  # ZMQ, which `import rmaccess` should not wait for
+    from .free_playback import open_playback
 
     recording = _open(path, datatype, antennas)
     if fmt is None:
@@ -112,17 +113,15 @@ def decode_recording(
         fmt = decoder.fmt if is_own else Format(**recording.settings.get("format", {}))  # type: ignore[union-attr]
     stated = Stated(rate, center_offset, swap_iq, timing, offset, ppm=ppm, freq=freq)
     rate = chosen_rate(recording, fmt, stated)
-    fmt = with_oversampling_for(fmt, rate)
+    playback = open_playback(recording, with_oversampling_for(fmt, rate), rate, stated)
+    fmt, lines = playback.fmt, list[bytes]()
     if not isinstance(decoder, Decoder):
-        decoder = make_decoder(fmt, decoder, **known_settings(recording))
-    lines: list[bytes] = []
-    playback = Playback(recording, fmt, rate, stated)
-    playback.warn_of_losses(
-        playback.run(
-            decoder,
-            Outlet(fmt, on_records=lines.extend, unpack=unpack or holds_messages(recording)),
-        )
-    )
+        known = known_settings(recording)
+        decoder = make_decoder(fmt, decoder, timing=playback.timing, max_cfo_hz=max_cfo_hz, **known)
+    decoder._check_timing(playback.timing)
+    unpack = unpack or holds_messages(recording)
+    outlet = make_outlet(fmt, playback.timing, on_records=lines.extend, unpack=unpack)
+    playback.warn_of_losses(playback.run(decoder, outlet))
     return [orjson.loads(line) for line in lines]
 
 

@@ -62,6 +62,7 @@ class Outlet:
         self._foreign: str | None = None
         self.cut_off_frame: int | None = None
         self.has_named_cause = False
+        self.frame_time = 0.0  # of the one that `on_frame` is called for
         self._health: Health[Held] = Health(fmt.frame_seconds)
         self._interference, self._watch = InterferenceMeter(), FormatWatch(fmt)
         self._undecoded, self._unjoined = UndecodedMeter(), UnjoinedMeter()
@@ -179,7 +180,7 @@ class Outlet:
         self._counts["records"] += len(lines)
 
     def _note_frame(self, decoded: Decoded, index: int, is_trusted: bool) -> None:
-        batch, number = decoded.batch, decoded.stamps[index][0]
+        batch, (number, self.frame_time) = decoded.batch, decoded.stamps[index]
 
         def contents() -> tuple[int, Messages, Any]:
             messages = batch.frame(index)

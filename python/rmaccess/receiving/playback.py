@@ -56,7 +56,7 @@ class Playback:
             read_chunks(recording), self._antennas, step, centre / rate, bool(stated.swap_iq),
             _retunes(recording, fmt, rate, centre),
         )  # fmt: skip
-        self._timing = chosen_timing(recording, stated)
+        self._timing = self.timing = chosen_timing(recording, stated)
         offset = recording.settings.get("offset", 0) if stated.offset is None else stated.offset
         self._offset = round(checked_offset(offset, is_timed=True) / step)
         # Without stamps a recording counts as beginning at time 0, which is counting.
@@ -68,6 +68,16 @@ class Playback:
         self._length, self._first_index = 0, None  # lost samples count too
         self._error: Exception | None = None
         self.stopping = threading.Event()
+
+    @property
+    def fmt(self) -> Format:
+        """With the oversampling at which it is decoded."""
+        return self._fmt
+
+    @property
+    def seconds(self) -> float:
+        """Of the signal read so far."""
+        return self._length / self._fmt.sample_rate
 
     def run(
         self,
@@ -139,7 +149,7 @@ class Playback:
             log.warning("nothing decoded; %s", cause)
 
     def _play(self, on_progress: Callable[[int], None]) -> None:
-        fmt, fed_at = self._fmt, time.monotonic()
+        fed_at = time.monotonic()
         for chunk in self._chunks:
             if self.stopping.is_set():
                 return
@@ -158,6 +168,10 @@ class Playback:
                 self._pipeline.submit([])
             on_progress(chunk.read)
         self._flush()
+        self._end_stream()
+
+    def _end_stream(self) -> None:
+        fmt = self._fmt
         # Enough to complete a frame of which two symbols are there, or all of a very short one.
         padding = fmt.frame_samples - min(2, fmt.symbols) * fmt.symbol_samples
         self._outlet.cut_off_frame = self._stream.framer.frame

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..decoders.evidence import Joining
 
 # For each of `Joining`'s causes.
-_CAUSES = (
+CAUSES = (
     "their devices are too weak for all of a message's chirps to be heard; more power, more "
     "antennas or shorter messages would help",
     "they fail their parity or CRC; check that both ends have the same --bytes, --d, --parity "
@@ -25,7 +26,8 @@ _TELLING_FRAMES = 10  # that a running receiver waits for; one may be cut by the
 
 
 class UnjoinedMeter:
-    def __init__(self) -> None:
+    def __init__(self, causes: Sequence[str] = CAUSES) -> None:
+        self._causes = causes
         self._totals, self._recent = np.zeros((2, len(Joining._fields)))
         self._frames, self._has_warned = 0, False
 
@@ -40,12 +42,12 @@ class UnjoinedMeter:
             return None
         self._has_warned = True
         share = 1 - self._recent[0] / self._recent.sum()
-        return f"{share:.0%} of the chirps found give no message: {_cause(self._recent)}"
+        return f"{share:.0%} of the chirps found give no message: {self._cause(self._recent)}"
 
     def stats(self) -> dict[str, Any]:
         return {
             "unjoined": int(self._totals[1:].sum()),
-            "unjoined_cause": _cause(self._recent) if _is_often(self._recent) else None,
+            "unjoined_cause": self._cause(self._recent) if _is_often(self._recent) else None,
         }
 
     def summary(self) -> tuple[bool, str] | None:
@@ -54,13 +56,12 @@ class UnjoinedMeter:
             return None
         return _is_often(self._totals) and not self._has_warned, (
             f"{count} of {int(self._totals.sum())} chirps found gave no message: "
-            f"{_cause(self._totals)}"
+            f"{self._cause(self._totals)}"
         )
+
+    def _cause(self, counts: np.ndarray) -> str:
+        return self._causes[int(counts[1:].argmax())]
 
 
 def _is_often(counts: np.ndarray) -> bool:
     return bool(counts[1:].sum() > _OFTEN * counts.sum())
-
-
-def _cause(counts: np.ndarray) -> str:
-    return _CAUSES[counts[1:].argmax()]

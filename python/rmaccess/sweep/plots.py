@@ -28,6 +28,7 @@ _LINES = {
 }  # fmt: skip
 _AXES = {
     "devices": ("active devices, K", 1), "snr_db": ("SNR (dB)", 1), "ebn0_db": ("Eb/N0 (dB)", 1),
+    "messages_per_second": ("messages a second", 1),
     "cfo_hz": ("frequency offset (±Hz)", 1), "doppler_hz": ("Doppler (Hz)", 1),
     "taps": ("second path's delay (µs)", 1e6), "timing_offset": ("timing offset (µs)", 1e6),
     "clock_ppm": ("clock offset (ppm)", 1), "dc_db": ("DC over noise (dB)", 1),

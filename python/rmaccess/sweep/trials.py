@@ -9,6 +9,8 @@ from dataclasses import astuple, fields
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..channel import Cells, Channel, Population
 from ..channel.metrics import score, score_pairs
 from ..channel.scenario import (
@@ -22,6 +24,8 @@ from ..decoders import make_decoder
 from ..decoders.base import Decoder
 from ..support.version import code_version
 from ..waveform.format import Format
+from ..waveform.messages import Messages
+from ..waveform.stretches import OVERSAMPLE, stretches_of
 from .genies import alone, among_outsiders
 
 GENIE, CELL_GENIE = GENIES = "genie", "cell-genie"
@@ -44,24 +48,27 @@ def point_key(point: Point) -> str:
 
 def point_format(point: Point) -> Format:
     settings = {f.name: point[f.name] for f in fields(Format) if f.name in point}
+    settings = ({"oversample": OVERSAMPLE} if point.get("timing") == "free" else {}) | settings
     return Format.for_bytes(point["bytes"], **settings) if "bytes" in point else Format(**settings)
 
 
 def point_channel(point: Point, devices: Population | None = None) -> Channel:
     return Channel(
         point_format(point),
-        devices or population(point),
+        devices or population(point, point_format(point)),
         point["antennas"],
         **channel_options(point),
     )
 
 
 def point_decoder(point: Point, name: str) -> Decoder:
-    chosen = {
+    chosen: dict[str, Any] = {
         key: point[key]
         for key in ("threshold", "min_confidence", "noise_power", "effort")
         if key in point
     }
+    if point.get("timing") == "free":
+        chosen |= {"timing": "free", "max_cfo_hz": point.get("max_cfo_hz")}
     options = stated_knowledge(point) | chosen
     return _decoder(point_format(point), "deep" if name in GENIES else name, **options)
 
@@ -73,6 +80,8 @@ def run_frames(point: Point, decoders: Sequence[str], frames: Sequence[int]) -> 
     """Every decoder on the same frames. A frame depends only on the point and its own number."""
     if has_cells(point):
         return [outcome for frame in frames for outcome in _run_cells(point, decoders, frame)]
+    if point.get("timing") == "free":
+        return [outcome for frame in frames for outcome in _run_free(point, decoders, frame)]
     channel, outcomes = point_channel(point), []
     for frame in frames:
         symbols, sent = channel.trial(frame)
@@ -90,13 +99,42 @@ def run_frames(point: Point, decoders: Sequence[str], frames: Sequence[int]) -> 
                 )
             elif name == CELL_GENIE:
                 result = among_outsiders(
-                    partial(point_channel, point), population(point), frame, sent, decoder
+                    partial(point_channel, point),
+                    population(point, decoder.fmt),
+                    frame,
+                    sent,
+                    decoder,
                 )
             else:
                 result = score(sent, decoder.decode(symbols))
             seconds = time.thread_time() - started
             outcomes.append(Outcome(frame, name, astuple(result), seconds, code_version()))
     return outcomes
+
+
+def _run_free(point: Point, decoders: Sequence[str], trial: int) -> Iterator[Outcome]:
+    """A trial is a run of frames. Those at its ends only surround the others, and do not count."""
+    channel = point_channel(point)
+    counted = free_trial_frames(channel.fmt)
+    channel._frames = trial * (counted + 3)
+    parts, sent = zip(*(channel.next_frame() for _ in range(counted + 2)), strict=True)
+    samples, around = np.hstack([*parts, channel.flush()]), {*sent[0].payloads, *sent[-1].payloads}
+    for name in decoders:
+        decoder = point_decoder(point, name)
+        decoder.prepare()
+        started = time.thread_time()
+        found = decoder.decode(samples)
+        seconds = time.thread_time() - started
+        inner = Messages.join(sent[1:-1])
+        around -= set(inner.payloads)
+        found = found.take(np.array([payload not in around for payload in found.payloads], bool))
+        yield Outcome(trial, name, astuple(score(inner, found)), seconds, code_version())
+
+
+def free_trial_frames(fmt: Format) -> int:
+    """That count. With the three around them they fill one stretch, or more if they are long."""
+    stretches = stretches_of(fmt)
+    return max(stretches.step // stretches.fmt.frame_samples - 3, 3)
 
 
 def _run_cells(point: Point, decoders: Sequence[str], frame: int) -> Iterator[Outcome]:

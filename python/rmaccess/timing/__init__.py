@@ -1,3 +1,3 @@
-"""Where frames lie in a stream of samples: counted, on a clock, by a beacon, or found."""
+"""Where frames lie in a stream of samples: counted, on a clock, by a beacon, found, or anywhere."""
 
-TIMINGS = ("count", "clock", "beacon", "auto")
+from ..waveform.stretches import TIMINGS as TIMINGS

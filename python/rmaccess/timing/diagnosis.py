@@ -9,10 +9,13 @@ import numpy as np
 
 from ..support.errors import InputError
 from ..waveform.format import Format
+from ..waveform.stretches import LEAST_CHECKS
 from .acquisition import Freedom, Reading, acquire, as_options
 from .other_formats import fitting_options
 from .probe import PROBED_ANTENNAS, Probe
 
+NO_SIGNAL = "there seems to be no signal, only noise: check the frequency, gain and antennas"
+_FREE = "; devices that keep their own time need --timing free"
 _OTHER_FORMAT = (
     "there is a signal, but likely in another format: check --m, --p, --d, --cp, --rate, "
     "--antennas, --datatype and --center-offset"
@@ -40,7 +43,7 @@ def find_cause(
     fmt: Format, samples: np.ndarray, timing: str, offset: int, taken: Taken
 ) -> str | None:
     """None if nothing is wrong with these samples."""
-    if fault := _plain_fault(fmt, samples):
+    if fault := plain_fault(fmt, samples):
         return fault
     samples = samples[:PROBED_ANTENNAS]
     with suppress(InputError):
@@ -51,22 +54,25 @@ def find_cause(
             return None
     if cause := find_format(fmt, samples, taken):
         return cause
+    may_be_free = fmt.oversample > 1 and fmt.crc + sum(fmt.parity) >= LEAST_CHECKS
+    return NO_SIGNAL if is_only_noise(fmt, samples) else _OTHER_FORMAT + _FREE * may_be_free
+
+
+def is_only_noise(fmt: Format, samples: np.ndarray) -> bool:
     power = np.square(np.abs(samples - samples.mean(axis=1, keepdims=True)), dtype=float).mean(0)
     length = fmt.symbol_samples
     by_symbol = power[: len(power) // length * length].reshape(-1, length).mean(axis=1)
-    if by_symbol.max() < (1.3 + 8 / length**0.5) * np.median(by_symbol):
-        return "there seems to be no signal, only noise: check the frequency, gain and antennas"
-    return _OTHER_FORMAT
+    return bool(by_symbol.max() < (1.3 + 8 / length**0.5) * np.median(by_symbol))
 
 
 def find_format(fmt: Format, samples: np.ndarray, taken: Taken) -> str | None:
-    if _plain_fault(fmt, samples):
+    if plain_fault(fmt, samples):
         return None
     options = fitting_options(fmt, samples[:PROBED_ANTENNAS], taken.step)
     return options and f"the signal has another format or sample rate, and fits {options}"
 
 
-def _plain_fault(fmt: Format, samples: np.ndarray) -> str | None:
+def plain_fault(fmt: Format, samples: np.ndarray) -> str | None:
     if samples.shape[1] < fmt.frame_samples:
         return f"it has {samples.shape[1]} samples, and a frame takes {fmt.frame_samples}"
     with np.errstate(all="ignore"):

@@ -14,11 +14,13 @@ from ..sampling.resampling import Resampler
 from ..support.checks import real_number, whole_number
 from ..support.errors import InputError
 from ..waveform.format import Format
+from ..waveform.stretches import check_free_rate, stretches_of
 from . import TIMINGS
 from .acquisition import Freedom, Reading, as_options
 from .auto import AutoFramer
 from .beacon_lock import BeaconFramer
 from .framer import Framer, GridFramer
+from .stretch_framer import StretchFramer
 
 log = logging.getLogger("rmaccess")
 
@@ -44,7 +46,8 @@ class FrameStream:
 
     timing: "count" from `offset` samples into the stream; "clock", frames beginning `offset`
         samples after whole multiples of the frame's length in the radio's time; "beacon"; or
-        "auto", which begins as "count" and searches if that does not work.
+        "auto", which begins as "count" and searches if that does not work; or "free", under which
+        the frames are stretches of samples, timed by the radio's stamps if there are any.
     sample_rate: the stream's true rate, if it is not the format's.
     full_scale: count the samples that reach it as clipped.
     freedom, latency, on_found: for "auto"; see `AutoFramer`.
@@ -66,6 +69,9 @@ class FrameStream:
             raise InputError(f"timing must be one of {', '.join(TIMINGS)}, not {timing!r}")
         self._fmt, self._timing = fmt, timing
         self._input_rate = Fraction(checked_rate(fmt, sample_rate))
+        if timing == "free":
+            self._fmt = fmt = stretches_of(fmt).fmt
+            check_free_rate(fmt, float(self._input_rate))
         self.set_full_scale(full_scale)
         step = self._input_rate / Fraction(fmt.sample_rate)
         self._resampler = None
@@ -76,6 +82,8 @@ class FrameStream:
         self.framer: Framer
         if timing == "beacon":
             self.framer = BeaconFramer(fmt, antennas)
+        elif timing == "free":
+            self.framer = StretchFramer(stretches_of(fmt), antennas)
         elif timing == "auto":
             first = round(self._offset * self._rate)
             self.framer = AutoFramer(fmt, antennas, first, freedom, latency, on_found or self._say)
@@ -87,7 +95,7 @@ class FrameStream:
         self._slip = Fraction(0)  # lost parts of samples, which positions do not count
         self._held = np.empty((antennas, 0), np.complex64)  # resampled, not yet framed
         self._grid_index: int | None = None  # on the clock's grid, of frame 0
-        self.overflows = self.clipped = 0
+        self.overflows = self.clipped = self._invalid = 0
         self.dropped = self._dropped_as_missed = 0  # frames
 
     def prepare(self) -> None:
@@ -181,6 +189,7 @@ class FrameStream:
     def status(self) -> dict[str, Any]:
         ours = {"timing": self._timing, "overflows": self.overflows, "clipped": self.clipped}
         status: dict[str, Any] = ours | self.framer.status()
+        status |= {"invalid_samples": self._invalid} if self._timing == "free" else {}
         return status | {"missed": status["missed"] - self._dropped_as_missed}
 
     @property
@@ -212,6 +221,10 @@ class FrameStream:
                 if parts.max() >= CLIP_SHARE * self._full_scale:
                     at_limit = parts >= CLIP_SHARE * self._full_scale
                     self.clipped += int(np.count_nonzero(at_limit[::2] | at_limit[1::2]))
+        for piece in pieces if self._timing == "free" else ():  # which skips them, not their frames
+            self._invalid += count - int(
+                np.count_nonzero(np.isfinite(piece[first : first + count]))
+            )
         if self._resampler:
             self._held = self._resampler.push([piece[first : first + count] for piece in pieces])
         else:
@@ -236,6 +249,8 @@ class FrameStream:
 
     def _frames(self, number: int, position: Fraction, symbols: np.ndarray) -> Frames:
         fmt, radio_time = self._fmt, (self._origin or 0) + position / self._rate
+        if self._timing == "free":
+            return Frames([(number, float(radio_time))], radio_time, symbols)
         count = symbols.shape[1] // fmt.symbols
         if self._grid_index is None:
             times = [

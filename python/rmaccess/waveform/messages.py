@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -17,6 +18,7 @@ class Messages:
     first primary slot.  delta: (n,) radians per subcarrier.  cfo_hz, in_cell: (n,).
     confidence, p_wrong, delay_spread (in seconds), azimuth, elevation (in degrees, given an
     array), doppler_hz (the largest shift): (n,), NaN where there is none.
+    time: (n,) when a free-running device began its frame, in seconds; NaN on a shared grid.
     noise_power: per subcarrier and antenna. A decoder's includes the devices too weak to cancel.
     """
 
@@ -27,15 +29,16 @@ class Messages:
     cfo_hz: np.ndarray
     in_cell: np.ndarray
     confidence: np.ndarray
-    noise_power: float | np.ndarray  # an array only in a `Batch` of frames, with each row's
+    noise_power: float | np.ndarray  # an array only after `join` or in a `Batch`: each row's
     p_wrong: np.ndarray = None  # type: ignore[assignment]
     delay_spread: np.ndarray = None  # type: ignore[assignment]
     azimuth: np.ndarray = None  # type: ignore[assignment]
     elevation: np.ndarray = None  # type: ignore[assignment]
     doppler_hz: np.ndarray = None  # type: ignore[assignment]
+    time: np.ndarray = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        for name in "p_wrong", "delay_spread", "azimuth", "elevation", "doppler_hz":
+        for name in "p_wrong", "delay_spread", "azimuth", "elevation", "doppler_hz", "time":
             value = getattr(self, name)
             # `replace` with other rows cannot know to bring these along.
             if value is None or len(value) != len(self):
@@ -73,6 +76,22 @@ class Messages:
             self.azimuth[rows],
             self.elevation[rows],
             self.doppler_hz[rows],
+            self.time[rows],
+        )
+
+    @staticmethod
+    def join(parts: Sequence[Messages]) -> Messages:
+        """The rows of all the parts, each with its own part's noise power."""
+        columns = {
+            field.name: np.concatenate([getattr(part, field.name) for part in parts])
+            for field in fields(Messages)
+            if field.name not in ("payloads", "chirps", "noise_power")
+        }
+        return Messages(
+            [payload for part in parts for payload in part.payloads],
+            Chirps.join([part.chirps for part in parts]),
+            noise_power=np.concatenate([np.broadcast_to(p.noise_power, len(p)) for p in parts]),
+            **columns,
         )
 
 

@@ -8,6 +8,7 @@ A complex row is a float32 array (2, N): real parts, then imaginary parts.
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -55,14 +56,15 @@ def new_model(fmt: Format) -> Model:
         fmt.spacing,
         1 + fmt.cp / size,
         float(fft_size),
-        _polynomials(terms, size),
+        polynomials(terms, size),
         bin_turns,
         new_fourier(fmt.m),
         new_profiles(size, terms, fmt.cp),
     )
 
 
-def _polynomials(terms: int, size: int) -> np.ndarray:
+@cache
+def polynomials(terms: int, size: int) -> np.ndarray:
     """(terms, size) orthogonal polynomials of rising degree, each of mean square 1."""
     basis = np.linalg.qr(np.vander(np.linspace(-1, 1, size), terms, increasing=True))[0].T
     rows = aligned_zeros(terms, size)

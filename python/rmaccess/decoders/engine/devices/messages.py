@@ -45,6 +45,11 @@ def is_vouched_for(fmt: Format) -> bool:
     return fmt.parity[-1] + fmt.crc >= VOUCHING_PARITY
 
 
+def most_log_odds(fmt: Format) -> float:
+    """Of being false, with which a message is still published."""
+    return math.log(_MOST_ODDS) - _CRC_RESERVE * fmt.crc * math.log(2)
+
+
 class Assembly:
     """One frame's messages so far. `pool` holds the chirps that are still open.
 
@@ -71,7 +76,7 @@ class Assembly:
         whole = weigh(fmt, pool, paths + pool.starts[:-1])
         confidence, log_odds = rate(fmt, pool, whole, len(before.odds) if before else 0)
         confidence, log_odds = np.minimum(confidence, margins), np.logaddexp(log_odds, -margins)
-        is_sure = log_odds <= math.log(_MOST_ODDS) - _CRC_RESERVE * fmt.crc * math.log(2)
+        is_sure = log_odds <= most_log_odds(fmt)
         whole = self.whole = whole.take(is_sure)
         done = self._add(whole, pool.words[whole.rows], confidence[is_sure], log_odds[is_sure])
         is_free = ~np.isin(pool.names, pool.names[whole.rows])

@@ -37,7 +37,7 @@ from .search import Paths, list_search, new_paths, read_path, select_best
 GUESSES = 4  # kept from a search, for the parity and the CRC to choose among
 _WIDTH, _CLIMBS = 64, 3
 _LOUDEST = 32  # slots, among which one of the chirp's is taken to be
-_LOUD = 1.5  # times the noise's energy; a louder slot is scaled down, or it would pair with all
+LOUD = 1.5  # times the noise's energy; a louder slot is scaled down, or it would pair with all
 _SURE_BITS = 16  # the search ends on a chirp that noise gives once in 2**16 searches
 
 GUIDE = np.dtype(
@@ -143,7 +143,7 @@ def match_filter(model: Model, residual: Residual, guide: Written[Guide]) -> Non
         if known.cfo:
             shift_frequency(model, summed, -known.cfo, heard, guide.leakage)
         whole = energy(heard)
-        scale = np.sqrt(size / max(noise, whole / _LOUD, residual.slots[slot].floor))
+        scale = np.sqrt(size / max(noise, whole / LOUD, residual.slots[slot].floor))
         for n in range(0, size, LANES):
             store(heard, n, load(heard, n) * load(ramp, n) * scale)
         guide.energies[slot] = whole * scale**2

@@ -1,0 +1,1 @@
+"""Finding chirps at any time and frequency, for devices that keep their own."""
