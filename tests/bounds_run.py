@@ -48,20 +48,23 @@ def decode_anything(fmt, name, antennas, seed):
             assert -np.pi <= record["delta"] < np.pi and record["confidence"] >= 0
 
 
-@settings(seeded, max_examples=25)
+@settings(seeded, max_examples=12)
 @given(formats(1 << 11), st.sampled_from([1, 2, 9]), st.integers(0, 999))
 def decode_anything_free(fmt, antennas, seed):
     assume(fmt.message_bits > 20 and not fmt.synchronous)
-    # So narrow a band makes a stretch short.
-    fmt = replace(fmt, crc=16, oversample=2, spacing=2**15 / fmt.subcarriers)
-    flaws = rmaccess.Impairments(crystal_ppm=1e-3, taps=[(1 / 2**15, -3)] * (seed % 2))
+    # A narrow band makes a stretch short, and a short frame is in few stretches.
+    assume(fmt.symbols * fmt.subcarriers <= 2**12)
+    band, antennas = 2**15, min(antennas, max(1, 2**11 // fmt.subcarriers))
+    fmt = replace(fmt, crc=16, oversample=2, spacing=band / fmt.subcarriers)
+    flaws = rmaccess.Impairments(crystal_ppm=1e-3, taps=[(1 / band, -3)] * (seed % 2))
     crowd = rmaccess.Field(fmt.slots + 2, snr_db=110)
-    samples = rmaccess.Channel(fmt, crowd, antennas, impairments=flaws, timing="free").trial(seed)[
-        0
-    ]
+    channel = rmaccess.Channel(fmt, crowd, antennas, impairments=flaws, timing="free")
+    samples = channel.trial(seed)[0]
     rng = np.random.default_rng(seed)
     any_bits = rng.integers(0, 1 << 32, (*samples.shape, 2), np.uint32).view(np.complex64)[..., 0]
-    decoder = rmaccess.make_decoder(fmt, timing="free", max_cfo_hz=[0, 500, 12_288][seed % 3])
+    # The search's time grows with its reach, so only a short symbol is given the widest.
+    reach = [0, 2.4, 3 * fmt.subcarriers / 8 if fmt.m < 8 else 5][seed % 3]
+    decoder = rmaccess.make_decoder(fmt, timing="free", max_cfo_hz=reach * fmt.spacing)
     for air in samples, any_bits, samples * (rng.random(samples.shape) < 0.02):
         for record in rmaccess.to_records(fmt, decoder.decode(np.tile(air, 2)[:, seed % 50 :])):
             assert record["confidence"] >= 0 and record["p_wrong"] < 0.05

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import struct
 import subprocess
 import sys
@@ -23,6 +24,8 @@ settings.load_profile("seeded")
 
 
 def pytest_sessionstart(session):
+    # A shell's background job ignores SIGINT, and so would the commands that the tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # Compiling here, once, keeps it out of every worker and every test's timeout.
     if "PYTEST_XDIST_WORKER" not in os.environ:
         free = "from rmaccess import *; make_decoder(Format(crc=16, oversample=2), timing='free')"

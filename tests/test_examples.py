@@ -55,7 +55,9 @@ def test_the_python_flowgraph_runs():
     assert run(sys.executable, EXAMPLES / "loopback.py").stdout.count("payload 100") == 10
 
 
-@pytest.mark.parametrize("page", ["library.md", "architecture.md", "messages.md", "channels.md"])
+@pytest.mark.parametrize(
+    "page", ["library.md", "architecture.md", "messages.md", "channels.md", "free-running.md"]
+)
 def test_the_manuals_python_runs(here, page):
     parts = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
     code = "\n".join(part for part in parts if "Sionna" not in part)  # which has its own test
