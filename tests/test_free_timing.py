@@ -14,6 +14,7 @@ from rmaccess import Device, DeviceList, EqualSnr, Format, Impairments, InputErr
 from rmaccess.decoders.pipeline import Decoded
 from rmaccess.receiving.free_outlet import FreeOutlet
 from rmaccess.timing.stream import FrameStream
+from rmaccess.waveform.chirp import placed_sequences
 from rmaccess.waveform.stretches import stretches_of
 
 STEP = stretches_of(FOUR_BYTES).seconds
@@ -238,3 +239,17 @@ def test_the_emulators_starts_and_crystals_are_uniform_and_shared_by_access_poin
     assert kstest(first.time / FOUR_BYTES.frame_seconds, "uniform").pvalue > 0.01
     assert kstest(first.cfo_hz / (2 * 20 * 915) + 0.5, "uniform").pvalue > 0.01
     assert first.time == pytest.approx(second.time, abs=1e-5) and all(first.cfo_hz == second.cfo_hz)
+
+
+def test_a_chirp_without_its_copy_needs_more_than_the_fewest_checks():
+    """Interferers leave such chirps, and one in 1,000 passes a 16-bit CRC at some start."""
+    found = {}
+    for fmt in Format(crc=16, oversample=2), FOUR_BYTES:
+        (sender,) = sent = senders(fmt, 1, 0.001, snr_db=15, seed=1)
+        whole, noise = on_air(fmt, sent, 0.001), on_air(fmt, [], 0.001)
+        places = placed_sequences(fmt, rmaccess.encode(fmt, [sender.payload]))[0][0]
+        symbol = (np.arange(whole.shape[1]) - sender.time * fmt.sample_rate) // fmt.symbol_samples
+        halved = np.where(np.isin(symbol, np.sort(places)[1::2]), noise, whole)
+        assert decode(whole, fmt).payloads == [sender.payload]
+        found[fmt.message_bits] = decode(halved, fmt).payloads == [sender.payload]
+    assert [*found.values()] == [False, True]

@@ -140,8 +140,7 @@ class FreeDecoder(Decoder):
         fmt, placed = self.stretches.fmt, work.placed
         joined = stretch.search(rounds, deadline)
         left = placed.chirps[stretch.open_rows()]
-        strays = left[left["copies"] == fmt.copies]
-        messages, is_sure = rate_messages(fmt, placed, joined, strays)
+        messages, is_sure = rate_messages(fmt, placed, joined, left)
         start = messages.time * fmt.sample_rate - work.air.padding
         is_own = self.stretches.owns(start, stretch.goes_on)
         is_sure &= messages.confidence >= self._least

@@ -21,7 +21,10 @@ from .joining import Joined
 from .placed import Placed
 
 _ALIKE = 0.1  # share of a message's strength; fainter strays are what cancelling leaves, or noise
-_USUAL_STRAYS = 0.1  # chirps that give no message for each that does, until a stretch shows more
+# Chirps that give no message for each that does, until a stretch shows more: among those with all
+# their copies, and among those that lack one. What interferers leave is of the second kind, but
+# only about one in twenty of the devices' chirps is.
+_USUAL_STRAYS = 0.1, 2.0
 
 
 class Rated(NamedTuple):
@@ -54,10 +57,7 @@ def rate_messages(fmt: Format, placed: Placed, joined: Joined, strays: np.ndarra
     pool = Pool(fmt, [Readings(*(c[:, j] for c in columns)) for j in range(fmt.sub_blocks)])
     tracks = weigh(fmt, pool, np.arange(count)[:, None] + pool.starts[:-1])
     confidence, log_odds = rate(fmt, pool, tracks, 0)
-    strengths = np.sort(strays["strengths"].sum(axis=1))
-    least = _ALIKE * found["strengths"].sum(axis=2).min(axis=1)
-    alike = len(strengths) - np.searchsorted(strengths, least)
-    strays_each = (alike + _USUAL_STRAYS) / max(found.size - fmt.sub_blocks, 1)
+    strays_each = _strays_each(fmt, found, strays)
     luck = np.log(strays_each * joined.starts) - (fmt.crc + sum(fmt.parity)) * math.log(2)
     log_odds = np.logaddexp(log_odds, luck)
     weights = 1 / found["cfo_variance"]
@@ -75,6 +75,18 @@ def rate_messages(fmt: Format, placed: Placed, joined: Joined, strays: np.ndarra
         time=start / fmt.sample_rate,
     )  # fmt: skip
     return Rated(messages, log_odds <= most_log_odds(fmt))
+
+
+def _strays_each(fmt: Format, found: np.ndarray, strays: np.ndarray) -> np.ndarray:
+    """For each message: the strays that are like its chirps, over the like chirps of the others."""
+    lacks_copies, odds = (found["copies"] < fmt.copies).all(axis=1), np.zeros(len(found))
+    least = _ALIKE * found["strengths"].sum(axis=2).min(axis=1)
+    for kind, usual in enumerate(_USUAL_STRAYS):
+        rows = np.flatnonzero(lacks_copies == kind)
+        strengths = strays["strengths"][(strays["copies"] < fmt.copies) == kind].sum(axis=1)
+        alike = len(strengths) - np.searchsorted(np.sort(strengths), least[rows])
+        odds[rows] = (alike + usual) / max((len(rows) - 1) * fmt.sub_blocks, 1)
+    return odds
 
 
 def _centres_and_spreads(
