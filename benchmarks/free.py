@@ -41,6 +41,7 @@ class Case(NamedTuple):
 
 
 EVA = {"profile": "EVA", "doppler_hz": 30}
+ETU = {"profile": "ETU", "doppler_hz": 70}
 RADIOS = {"filter_order": 5, "filter_hz": 6e5, "iq_image_db": -30, "backoff_db": 9}
 CASES = [
     Case("4 bytes", 2000),
@@ -50,10 +51,11 @@ CASES = [
     Case("the same, from flawed radios", 2000, 2, snr_db=(0, 40), flaws=RADIOS),
     Case("16 bytes, EVA, 30 Hz", 500, 2, SIXTEEN, flaws=EVA),
     Case("16 bytes, EVA, 30 Hz", 500, 1, SIXTEEN, flaws=EVA),
-    Case("4 bytes, ETU, 70 Hz", 1000, 2, flaws={"profile": "ETU", "doppler_hz": 70}),
+    Case("4 bytes, ETU, 70 Hz", 1000, 2, flaws=ETU),
     Case("16 bytes, `--spacing 1875`", 50, 1, Format.for_bytes(16, spacing=1875, oversample=2)),
     Case("48 bytes", 250, 1, Format.for_bytes(48, oversample=2)),
     Case("14 bits, `--crc 16`", 4000, 1, FEWEST_CHECKS),
+    Case("14 bits, `--crc 16`, ETU, 70 Hz", 2000, 1, FEWEST_CHECKS, flaws=ETU),
     Case("4 bytes, 3 dB, no fading", 10, snr_db=(3, 3), fading=False),
     Case("4 bytes, −2 dB, no fading", 200, snr_db=(-2, -2), fading=False),
     *(
