@@ -15,8 +15,8 @@ from .unjoined import CAUSES, UnjoinedMeter
 
 _CAUSES = (
     CAUSES[0],
-    "they fail their parity or CRC; check that both ends have the same --bytes, --d, --parity and "
-    "--crc, and that I and Q are not swapped",
+    "they fail their parity or CRC, as a few do in fades and collisions; if most do, check that "
+    "both ends have the same --bytes, --d, --parity and --crc, and that I and Q are not swapped",
     CAUSES[2],
     "their devices are strong, but other chirps are missing; look for interference, a crowd, "
     "another format, or crystals beyond --max-cfo-hz",
