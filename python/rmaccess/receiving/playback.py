@@ -56,13 +56,13 @@ class Playback:
             read_chunks(recording), self._antennas, step, centre / rate, bool(stated.swap_iq),
             _retunes(recording, fmt, rate, centre),
         )  # fmt: skip
-        self._timing = self.timing = chosen_timing(recording, stated)
+        self.timing = chosen_timing(recording, stated)
         offset = recording.settings.get("offset", 0) if stated.offset is None else stated.offset
         self._offset = round(checked_offset(offset, is_timed=True) / step)
         # Without stamps a recording counts as beginning at time 0, which is counting.
-        if self._timing == "clock" and not recording.indices:
-            self._timing = "count"
-        if self._timing == "clock" and stated.ppm:
+        if self.timing == "clock" and not recording.indices:
+            self.timing = "count"
+        if self.timing == "clock" and stated.ppm:
             raise InputError("clock timing needs a shared reference, and so cannot go with --ppm")
         self._excerpt = Excerpt(samples_to_find_start(fmt))
         self._length, self._first_index = 0, None  # lost samples count too
@@ -93,7 +93,7 @@ class Playback:
         if self._stated.find_start:
             self._find_start()
         self._stream = FrameStream(
-            self._fmt, self._antennas, self._timing, self._offset, float(self._rate),
+            self._fmt, self._antennas, self.timing, self._offset, float(self._rate),
             freedom=self._stated.freedom(), latency=_LATENCY_SECONDS, on_found=self._say_found,
         )  # fmt: skip
         self._outlet, outlet.find_cause = outlet, self._find_cause
@@ -212,7 +212,7 @@ class Playback:
         try:
             self._offset = find_start(self._fmt, np.hstack(head))
         except InputError:
-            if self._timing != "auto" or not gives_evidence(self._fmt):
+            if self.timing != "auto" or not gives_evidence(self._fmt):
                 raise
             return  # the signal may begin later
         start = round(self._offset * self._taken.step)
@@ -236,7 +236,7 @@ class Playback:
 
     def _find_cause(self) -> str | None:
         position, samples = self._excerpt.loudest()
-        timing = "beacon" if self._stream.beacon_framer else self._timing
+        timing = "beacon" if self._stream.beacon_framer else self.timing
         taken = self._taken._replace(position=position)
         return find_cause(self._fmt, samples, timing, self._offset, taken)
 

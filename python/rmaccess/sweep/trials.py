@@ -53,12 +53,9 @@ def point_format(point: Point) -> Format:
 
 
 def point_channel(point: Point, devices: Population | None = None) -> Channel:
-    return Channel(
-        point_format(point),
-        devices or population(point, point_format(point)),
-        point["antennas"],
-        **channel_options(point),
-    )
+    fmt = point_format(point)
+    devices = devices or population(point, fmt)
+    return Channel(fmt, devices, point["antennas"], **channel_options(point))
 
 
 def point_decoder(point: Point, name: str) -> Decoder:
@@ -118,15 +115,14 @@ def _run_free(point: Point, decoders: Sequence[str], trial: int) -> Iterator[Out
     counted = free_trial_frames(channel.fmt)
     channel._frames = trial * (counted + 3)
     parts, sent = zip(*(channel.next_frame() for _ in range(counted + 2)), strict=True)
-    samples, around = np.hstack([*parts, channel.flush()]), {*sent[0].payloads, *sent[-1].payloads}
+    samples, inner = np.hstack([*parts, channel.flush()]), Messages.join(sent[1:-1])
+    around = {*sent[0].payloads, *sent[-1].payloads} - set(inner.payloads)
     for name in decoders:
         decoder = point_decoder(point, name)
         decoder.prepare()
         started = time.thread_time()
         found = decoder.decode(samples)
         seconds = time.thread_time() - started
-        inner = Messages.join(sent[1:-1])
-        around -= set(inner.payloads)
         found = found.take(np.array([payload not in around for payload in found.payloads], bool))
         yield Outcome(trial, name, astuple(score(inner, found)), seconds, code_version())
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.errors import InputError
-from ..waveform.format import Format
+from ..waveform.format import Format, check_bits
 from ..waveform.stretches import LEAST_CHECKS
 from .acquisition import Freedom, Reading, acquire, as_options
 from .other_formats import fitting_options
@@ -54,7 +54,7 @@ def find_cause(
             return None
     if cause := find_format(fmt, samples, taken):
         return cause
-    may_be_free = fmt.oversample > 1 and fmt.crc + sum(fmt.parity) >= LEAST_CHECKS
+    may_be_free = fmt.oversample > 1 and check_bits(fmt) >= LEAST_CHECKS
     return NO_SIGNAL if is_only_noise(fmt, samples) else _OTHER_FORMAT + _FREE * may_be_free
 
 

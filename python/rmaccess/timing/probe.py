@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..decoders import make_decoder
-from ..waveform.format import Format
+from ..waveform.format import Format, check_bits
 from ..waveform.ofdm import wrap
 from .mirror import mirror_votes
 
@@ -27,7 +27,7 @@ class Sounding(NamedTuple):
 
 
 def has_telling_checks(fmt: Format) -> bool:
-    return fmt.crc + sum(fmt.parity) >= 8
+    return check_bits(fmt) >= 8
 
 
 def gives_evidence(fmt: Format) -> bool:

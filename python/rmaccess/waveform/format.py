@@ -189,3 +189,8 @@ class Format:
     @property
     def frame_seconds(self) -> float:
         return self.frame_samples / self.sample_rate
+
+
+def check_bits(fmt: Format) -> int:
+    """Of a message: its CRC and all its parity."""
+    return fmt.crc + sum(fmt.parity)

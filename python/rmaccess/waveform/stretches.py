@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.errors import InputError
-from .format import Format
+from .format import Format, check_bits
 from .messages import Messages
 
 TIMINGS = ("count", "clock", "beacon", "auto", "free")  # by which a receiver finds frames
@@ -106,7 +106,7 @@ def stretches_of(fmt: Format) -> Stretches:
 def checked_free_format(fmt: Format) -> Format:
     if fmt.synchronous:
         raise InputError("free-running devices are not synchronous: leave --synchronous out")
-    if (checks := fmt.crc + sum(fmt.parity)) < LEAST_CHECKS:
+    if (checks := check_bits(fmt)) < LEAST_CHECKS:
         raise InputError(
             f"free timing needs {LEAST_CHECKS} check bits to tell where a message starts, and this "
             f"format has {checks}: use --bytes 4, or more bytes, or --crc 16, at both ends"

@@ -17,7 +17,7 @@ from ...compiled.cache import machine_code, uncached_machine_code
 from ...compiled.kernels import with_replacements
 from ...compiled.references import Pinned
 from ...support.checks import real_number
-from ...waveform.format import Format
+from ...waveform.format import Format, check_bits
 from ..base import Decoder, Detections
 from ..evidence import Evidence
 from .accept.messages import to_detections
@@ -151,6 +151,6 @@ class EngineDecoder(Decoder):
 def _evidence(fmt: Format, signs: list[list[int]], passed: int) -> Evidence | None:
     """signs: each sub-block's whole fits, partial fits and lone chirps."""
     whole, part, lone = (sum(counts) / len(signs) for counts in zip(*signs, strict=True))
-    if fmt.crc + sum(fmt.parity) >= VOUCHING_PARITY:
+    if check_bits(fmt) >= VOUCHING_PARITY:
         return Evidence(0, part, lone, min(whole, passed), max(whole - passed, 0))
     return Evidence(whole, part, lone, 0, 0) if fmt.copies == 2 else None

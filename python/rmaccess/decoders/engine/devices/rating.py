@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ....waveform.format import Format
+from ....waveform.format import Format, check_bits
 from .likelihood import doubt
 from .tracks import GAP, Pool, Tracks
 
@@ -27,7 +27,7 @@ def rate(fmt: Format, pool: Pool, tracks: Tracks, sure: int) -> tuple[np.ndarray
     sure: how many other messages the frame is known to hold.
     """
     noise = pool.noise_odds[tracks.rows]
-    all_noise = (noise - tracks.claims).sum(axis=1) - (sum(fmt.parity) + fmt.crc) * math.log(2)
+    all_noise = (noise - tracks.claims).sum(axis=1) - check_bits(fmt) * math.log(2)
     sure += np.count_nonzero(all_noise < 2 * math.log(_ON_SILENT_AIR))
     all_noise -= math.log(_ON_SILENT_AIR + sure / (sure + _BUSY))
     by_margins = np.logaddexp(noise, -pool.chirps.confidence[tracks.rows]) - _either_side(tracks)

@@ -29,7 +29,7 @@ def ask_neighbours(fmt: Format, chirps: np.ndarray, rows: np.ndarray, holes: np.
     """
     found = chirps[rows]
     # A misread chirp may be a little over an eighth of a window out.
-    links = find_links(fmt, found, max(fmt.cp, fmt.subcarriers / 4 + 2))
+    links = find_links(fmt, found, fmt.subcarriers / 4 + 2)
     chains, has_all = _chains(fmt, found, links, holes), found["copies"] == fmt.copies
     is_vouched = has_all | (fmt.d == 0)  # lone copies linked only to their like are a neighbour's
     is_vouched[links.later[has_all[links.earlier]]] = True
@@ -50,7 +50,7 @@ def count_unjoined(fmt: Format, found: np.ndarray, holes: np.ndarray, own: range
     found = found[found["copies"] == fmt.copies]
     if not len(found):
         return [0, 0, 0]
-    chains = _chains(fmt, found, find_links(fmt, found, max(fmt.cp, 2)), holes)
+    chains = _chains(fmt, found, find_links(fmt, found), holes)
     # Chance links can make a short chain whole, but not a long one.
     is_counted = chains.is_inside | chains.is_whole & (fmt.d > 1)
     is_counted &= (own.start <= chains.last) & (chains.last < own.stop)

@@ -47,8 +47,10 @@ def as_chirps(fmt: Format, found: np.ndarray) -> tuple[Chirps, np.ndarray]:
     return Chirps(np.zeros(len(found), int), P, (turns >> 1).astype(np.uint8)), is_secondary
 
 
-def find_links(fmt: Format, found: np.ndarray, slack: float) -> Links:
-    """found: CHIRP records in the order of their times.  slack: in those, in samples."""
+def find_links(fmt: Format, found: np.ndarray, least_slack: float = 2) -> Links:
+    """found: CHIRP records in the order of their times.  least_slack: in those, in samples."""
+    # A channel's centre of power moves within the prefix as it fades.
+    slack = max(fmt.cp, least_slack)
     times, cfo, variance = (np.array(found[name]) for name in ("time", "cfo", "cfo_variance"))
     times /= fmt.symbol_samples
     first, stop = (np.searchsorted(times, times + gap) for gap in (0.5, 2 * fmt.slots - 0.5))

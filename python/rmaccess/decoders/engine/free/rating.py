@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....waveform.chirp import words_to_chirps
-from ....waveform.format import Format
+from ....waveform.format import Format, check_bits
 from ....waveform.messages import Messages
 from ..core.model import polynomials
 from ..core.readings import Readings
@@ -58,7 +58,7 @@ def rate_messages(fmt: Format, placed: Placed, joined: Joined, strays: np.ndarra
     tracks = weigh(fmt, pool, np.arange(count)[:, None] + pool.starts[:-1])
     confidence, log_odds = rate(fmt, pool, tracks, 0)
     strays_each = _strays_each(fmt, found, strays)
-    luck = np.log(strays_each * joined.starts) - (fmt.crc + sum(fmt.parity)) * math.log(2)
+    luck = np.log(strays_each * joined.starts) - check_bits(fmt) * math.log(2)
     log_odds = np.logaddexp(log_odds, luck)
     weights = 1 / found["cfo_variance"]
     cfo = np.average(found["cfo"], 1, weights)

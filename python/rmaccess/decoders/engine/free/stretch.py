@@ -106,9 +106,8 @@ class Stretch:
 
     def _join(self) -> None:
         chirps, rows = self._work.placed.chirps, self.open_rows()
-        # A channel's centre of power moves within the prefix as it fades.
-        found, wander = chirps[rows], max(self._fmt.cp, 2)
-        joined = join_chirps(self._fmt, found, find_links(self._fmt, found, wander))
+        found = chirps[rows]
+        joined = join_chirps(self._fmt, found, find_links(self._fmt, found))
         self._passed.append(joined._replace(rows=rows[joined.rows]))
         chirps["status"][rows[joined.rows]] = SETTLED
 
